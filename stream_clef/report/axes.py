@@ -1,10 +1,9 @@
-"""Places times and numbers in a picture, and writes them for people.
+"""Places times and numbers in a picture, and labels them.
 
 A picture is an SVG that stretches to its box. Its text is HTML, placed in percent, so that it
 stays readable at any width without a script.
 """
 
-import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -115,26 +114,6 @@ def when(time: int) -> str:
     """
     at = _moment(time)
     return f"{at.day} {at:%b %Y, %H:%M}" + (f":{at:%S}" if at.second else "")
-
-
-def short(number: float, spread: float = 0.0) -> str:
-    """Write a number in three digits, or enough to tell it from one that is `spread` away.
-
-    >>> short(22_345.6), short(0.012345), short(3.2e9), short(1_000_004.2, spread=30)
-    ('22,300', '0.0123', '3.2G', '1,000,004')
-    """
-    if not math.isfinite(number):
-        return "–"
-    digits = 3
-    if number and 0 < spread < math.inf:
-        digits = min(max(math.floor(math.log10(abs(number)) - math.log10(spread)) + 3, 3), 15)
-    rounded = float(f"{number:.{digits}g}")
-    for prefix, size in ("T", 1e12), ("G", 1e9), ("M", 1e6):
-        if size <= abs(rounded) < 1000 * size and digits < 6:
-            return f"{rounded / size:.{digits}g}{prefix}"
-    if rounded.is_integer() and abs(rounded) < 1e15:
-        return f"{rounded + 0:,.0f}"
-    return f"{number:,.{digits}g}"
 
 
 def _moment(time: int) -> datetime:

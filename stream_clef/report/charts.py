@@ -9,9 +9,10 @@ import numpy as np
 from stream_clef.detect.alert import Alert
 from stream_clef.detect.layouts import Rows
 from stream_clef.records import Floats
-from stream_clef.report.axes import HEIGHT, WIDTH, Tick, TimeAxis, ValueAxis, line, short
+from stream_clef.report.axes import HEIGHT, WIDTH, Tick, TimeAxis, ValueAxis, line
 from stream_clef.report.episode import Trace
 from stream_clef.report.timeline import thin
+from stream_clef.units import short
 
 _CEILING = 30  # Times the typical threshold. One huge spike should not flatten all else.
 _PIN = 1.6  # The width of a numbered pin, in percent.

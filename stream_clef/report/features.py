@@ -10,8 +10,8 @@ from stream_clef.detect.results import History
 from stream_clef.records import Floats
 from stream_clef.report.axes import Tick, TimeAxis, ValueAxis, line
 from stream_clef.report.names import SharedLabels
-from stream_clef.report.units import Unit
 from stream_clef.text import printable
+from stream_clef.units import Unit
 
 MOST_FEATURES = 12
 

@@ -9,8 +9,9 @@ from markupsafe import Markup, escape
 
 from stream_clef.ingest.pieces import DEFAULT_ENTITY
 from stream_clef.records import SECOND, format_time
-from stream_clef.report import axes, charts, families, marking, names, units
+from stream_clef.report import axes, charts, families, marking, names
 from stream_clef.text import listed, printable, spell_duration
+from stream_clef.units import Unit, short
 
 
 def render(template: str, **values: object) -> str:
@@ -35,7 +36,7 @@ def _environment() -> jinja2.Environment:
         listed=listed,
         quoted=lambda text: quote(text, safe="", errors="backslashreplace"),
         rfc3339=format_time,
-        short=axes.short,
+        short=short,
         thousands="{:,}".format,
         verbatim=escape,  # For a value that must come back as it is.
         when=axes.when,
@@ -47,7 +48,7 @@ def _environment() -> jinja2.Environment:
         SECOND=SECOND,
         ScoreAxes=charts.ScoreAxes,
         SharedLabels=names.SharedLabels,
-        Unit=units.Unit,
+        Unit=Unit,
         by_metric=names.by_metric,
         families=families.families,
         is_labelled=marking.is_labelled,

@@ -4,13 +4,12 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from stream_clef.problems.problem import Problem
+from stream_clef.problems.problem import Problem, latest
 from stream_clef.report.backtest import Figure
 from stream_clef.report.entity import EntityReport
 from stream_clef.report.heat import heat_map
 from stream_clef.report.html import render
 from stream_clef.report.names import SharedLabels
-from stream_clef.report.problems import latest
 
 MOST_CHARTS, MOST_WITH_GROUPS = 100, 20
 _HIGHEST, _FIRST_PROBLEMS = 6, 6
@@ -34,7 +33,7 @@ def replay_page(
     if len(episodes) > _HIGHEST:
         episodes.sort(key=lambda pair: -pair[1].latest.score)
     drawn = {episode.first.id for _, episode in episodes}
-    problems = latest(problems)
+    problems = list(latest(problems).values())
     return render(
         "replay.html",
         problems=problems,

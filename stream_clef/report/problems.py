@@ -1,17 +1,12 @@
-"""Problems as people read them: on a terminal, and as a list in which each stands once."""
+"""Problems on a terminal."""
 
 from collections.abc import Iterable
 
 import click
 
-from stream_clef.problems.problem import Problem
+from stream_clef.problems.problem import Problem, latest
 from stream_clef.records import format_time
 from stream_clef.report.terminal import INDENT, paragraph
-
-
-def latest(lines: Iterable[Problem]) -> list[Problem]:
-    """Return each problem as it last stood, in the order of their pages."""
-    return list({each.id: each for each in lines}.values())
 
 
 def problem_lines(page: Problem, last: Problem) -> str:
@@ -25,5 +20,5 @@ def problem_lines(page: Problem, last: Problem) -> str:
 
 def pages(lines: Iterable[Problem]) -> list[str]:
     lines = list(lines)
-    last = {each.id: each for each in lines}
+    last = latest(lines)
     return [problem_lines(each, last[each.id]) for each in lines if each.status == "firing"]

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import click
 import numpy as np
 
-from stream_clef.report.axes import short
 from stream_clef.report.episode import Episode, Trace
 from stream_clef.report.terminal import INDENT
 from stream_clef.text import printable
+from stream_clef.units import short
 
 _BLOCKS, _ASCII = "▁▂▃▄▅▆▇█", "_.-~=*%#"
 _CELLS, _MOST_TRACES = 32, 4

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from stream_clef.detect.alert import Finding, Resolution
 from stream_clef.text import listed, spell_duration
+from stream_clef.units import Unit
 
 _SPEAKS = 0.2  # A feature is named if it has this much of the leading feature's share.
 
@@ -13,10 +14,7 @@ def firing_summary(findings: Sequence[Finding]) -> str:
     """Say what the leading feature did, and then why that is no habit."""
     lead, *others = _speaking(findings)
     height = "high" if lead.tail == "upper" else "low"
-    span = f"{_digits(lead.usual.low, lead)} to {spell(lead.usual.high, lead)}"
-    if lead.usual.low == lead.usual.high:
-        span = spell(lead.usual.median, lead)
-    state = f"{spell(lead.value, lead)} (usually {span})"
+    state = f"{spell(lead.value, lead)} (usually {_span(lead)})"
     if "missing" in lead.kinds or "frozen" in lead.kinds:
         return _stalled_summary(findings)
     if "beyond_range" in lead.kinds and not lead.usual.low <= lead.value <= lead.usual.high:
@@ -71,16 +69,25 @@ def resolved_summary(findings: Sequence[Finding], resolution: Resolution, second
 
 
 def spell(number: float, finding: Finding) -> str:
-    return _digits(number, finding) + "/s" * finding.rate
-
-
-def _digits(number: float, finding: Finding) -> str:
-    """Write a number with three digits, or as many more as tell the finding's numbers apart."""
+    """Write a number in its unit, with three digits or as many as tell the finding's apart."""
     apart = abs(finding.value - finding.expected), abs(finding.value - finding.usual.median)
     width = min(apart) if min(apart) > max(apart) / 1000 else max(apart)
     digits = 3 + max(math.floor(math.log10(abs(number) / width)), 0) if number and width else 3
-    rounded = float(f"{number:.{min(digits, 15)}g}")
-    return f"{rounded:,.0f}" if rounded.is_integer() and abs(rounded) < 1e15 else repr(rounded)
+    size, symbol = Unit.of(finding.name, finding.rate).scale(number)
+    rounded = float(f"{number / size:.{min(digits, 15)}g}")
+    whole = rounded.is_integer() and abs(rounded) < 1e15
+    return (f"{rounded:,.0f}" if whole else repr(rounded)) + symbol
+
+
+def _span(finding: Finding) -> str:
+    """Write the usual range, with its unit once if both ends have the same."""
+    usual, unit = finding.usual, Unit.of(finding.name, finding.rate)
+    if usual.low == usual.high:
+        return spell(usual.median, finding)
+    low, (_, symbol) = spell(usual.low, finding), unit.scale(usual.high)
+    if not usual.low or unit.scale(usual.low)[1] == symbol:
+        low = low.removesuffix(unit.scale(usual.low)[1])
+    return f"{low} to {spell(usual.high, finding)}"
 
 
 def _speaking(findings: Sequence[Finding]) -> list[Finding]:

@@ -1,11 +1,8 @@
-"""Writes a feature's values in the unit that its name tells."""
+"""Writes numbers for people, in the unit that a feature's name tells."""
 
 import math
 import re
 from dataclasses import dataclass
-
-from stream_clef.report.axes import short
-from stream_clef.report.names import split
 
 _BYTES = ((1e15, " PB"), (1e12, " TB"), (1e9, " GB"), (1e6, " MB"), (1e3, " kB"), (1.0, " B"))
 _SECONDS = ((1.0, " s"), (1e-3, " ms"), (1e-6, " µs"))
@@ -18,6 +15,7 @@ _SCALES = {
     "celsius": ((1.0, " °C"),),
     "hertz": ((1e9, " GHz"), (1e6, " MHz"), (1e3, " kHz"), (1.0, " Hz")),
 }
+_LABELS = re.compile(r"\{.*\}", re.DOTALL)
 # A unit is a name's last word, but for those that leave it as it is. `_count` does not.
 _UNIT = re.compile(
     rf"(?:^|[\W_])({'|'.join(_SCALES)})"
@@ -41,7 +39,7 @@ class Unit:
 
     @classmethod
     def of(cls, name: str, rate: bool = False) -> "Unit":
-        metric = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", split(name)[0]).casefold()
+        metric = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", _LABELS.sub("", name)).casefold()
         # Metricbeat's `.pct` is a share of one.
         if metric.endswith(".pct") or not (found := _UNIT.search(metric)):
             return cls(rate=rate)
@@ -53,6 +51,31 @@ class Unit:
         """Write three digits, or enough to tell the number from one that is `spread` away."""
         if not math.isfinite(number):
             return short(number)
+        size, symbol = self.scale(number)
+        return short(number / size, spread / size) + symbol
+
+    def scale(self, number: float) -> tuple[float, str]:
+        """Return the size to divide a number by, and what to write after it."""
         fitting = (scale for scale in self.scales if (abs(number) or 1) >= scale[0])
         size, symbol = next(fitting, self.scales[-1])
-        return short(number / size, spread / size) + symbol + "/s" * self.rate
+        return size, symbol + "/s" * self.rate
+
+
+def short(number: float, spread: float = 0.0) -> str:
+    """Write a number in three digits, or enough to tell it from one that is `spread` away.
+
+    >>> short(22_345.6), short(0.012345), short(3.2e9), short(1_000_004.2, spread=30)
+    ('22,300', '0.0123', '3.2G', '1,000,004')
+    """
+    if not math.isfinite(number):
+        return "–"
+    digits = 3
+    if number and 0 < spread < math.inf:
+        digits = min(max(math.floor(math.log10(abs(number)) - math.log10(spread)) + 3, 3), 15)
+    rounded = float(f"{number:.{digits}g}")
+    for prefix, size in ("T", 1e12), ("G", 1e9), ("M", 1e6):
+        if size <= abs(rounded) < 1000 * size and digits < 6:
+            return f"{rounded / size:.{digits}g}{prefix}"
+    if rounded.is_integer() and abs(rounded) < 1e15:
+        return f"{rounded + 0:,.0f}"
+    return f"{number:,.{digits}g}"
