@@ -14,8 +14,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def compiled(function: _Function) -> _Function:
     """Compile `function` at its first call, and keep the result on disk where that is possible.
 
-    Plain loops over arrays compile in a fraction of a second. NumPy calls and slice assignments
-    inside a compiled function cost seconds each, which every new installation would pay.
+    It cannot make an array, and so need not count references. Plain loops compile in a fraction of
+    a second, where each call of NumPy would cost every new installation seconds.
     """
     return _compile(function, set())
 
@@ -32,7 +32,7 @@ def inner(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, liberties: set[str]) -> _Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties, "_nrt": False}
     # Numba notices a change only in a function's own file. So its name in the cache has the rest.
     function.__qualname__ += f"_{_digest(function.__module__.split('.')[1]):x}"
     try:

@@ -72,14 +72,14 @@ class Detector:
         refits, signals, done = [], list[Signal](), 0
         while done < count:
             end = min(count, done + self.refit_at - series.records)
-            arrays = series.streams, series.features, series.lanes, *self._arrays()
+            arrays = series.streams, series.features, series.lanes, *self.arrays()
             done, reason = step.run(
                 times, values, done, end, True, *arrays, scores, rows, verdicts, extremes
             )
             if reason == step.ALERTS:
-                alerts += [(each, done - 1, self._ranges(each)) for each in self._announce(signals)]
+                alerts += [(each, done - 1, self._ranges(each)) for each in self.announce(signals)]
             elif reason:
-                self._prepare(reason, int(times[done]))
+                self.prepare(reason, int(times[done]))
             if series.stream["filled"] == BLOCK:
                 series.seal()
             if series.records >= self.refit_at:
@@ -98,12 +98,12 @@ class Detector:
             return math.nan, WARMING
         arranged = self._columns.arrange(names, values, series.names)
         scores, verdicts = np.empty(1), np.empty(1, np.int8)
-        arrays = series.streams, copied(series.features), copied(series.lanes), *self._arrays()
+        arrays = series.streams, copied(series.features), copied(series.lanes), *self.arrays()
         results = scores, np.empty(1, ROW), verdicts, np.empty(arranged.shape, np.int8)
         if reason := step.run(times, arranged, 0, 1, False, *arrays, *results)[1]:
             twin = copy.copy(self)
             twin.series = series.twin(arrays[1])
-            twin._prepare(reason, int(times[0]))
+            twin.prepare(reason, int(times[0]))
             return twin.peek(names, values, times)
         return float(scores[0]), int(verdicts[0])
 
@@ -183,13 +183,14 @@ class Detector:
         self.model = model
         self._scratch = np.zeros(len(model.names), WORK), np.zeros(len(model.names), np.float32)
 
-    def _arrays(self) -> step.Kept:
+    def arrays(self) -> step.Kept:
+        """These are replaced only by a refit, and by `prepare`."""
         model, profile, window = self.model, self.series.profile, self.series.window
         fitted = model.fits, model.partners, model.weights, model.members
         kept = profile.table, profile.today, window.open, window.open_rows
         return self.incidents.places, *fitted, *kept, *self._scratch
 
-    def _prepare(self, reason: int, moment: int) -> None:
+    def prepare(self, reason: int, moment: int) -> None:
         """Do what the compiled loop needs before it can take the record of this moment."""
         series, first = self.series, len(self.model.names)
         if reason == step.NEW_DAY:
@@ -201,7 +202,8 @@ class Detector:
         fits = constant_fits(names, known & bool(series.stream["scoring"]), self.settings)
         self._adopt(self.model.widened(names, fits))
 
-    def _announce(self, signals: list[Signal]) -> list[Alert]:
+    def announce(self, signals: list[Signal]) -> list[Alert]:
+        """Act on the incidents for which the compiled loop has stopped, and add to `signals`."""
         series = self.series
         alerts, more = self.incidents.announce(series, self.model, self._scratch[0])
         signals += more

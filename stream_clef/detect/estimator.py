@@ -14,9 +14,10 @@ from stream_clef.detect.alert import Alert
 from stream_clef.detect.detector import Detector
 from stream_clef.detect.formats import SavedAlerts, pack, unpack
 from stream_clef.detect.model.groups import VERDICTS
+from stream_clef.detect.single import OneByOne
 from stream_clef.detect.state import ChangeTracker
 from stream_clef.errors import InputError
-from stream_clef.records import SECOND, Batch, Floats, Integers
+from stream_clef.records import SECOND, Floats
 from stream_clef.search.rule import Rule
 from stream_clef.settings.base import Declaration
 from stream_clef.settings.input import InputSettings
@@ -91,25 +92,23 @@ class ClefDetector(AnomalyDetector):
         self._step = round(_INTERVAL.read(interval, "interval") * SECOND)
         zone = InputSettings(timezone=timezone).timezone
         self._detector = Detector("default", self._settings, zone=zone)
+        self._feed = OneByOne(self._detector)
         self._alerts: deque[Alert] = deque(maxlen=_REMEMBERED)
         self._keys: tuple[Hashable, ...] = ()
         self._names: tuple[str, ...] = ()
 
     def learn_one(self, x: dict[Hashable, Any], t: datetime | None = None) -> None:
         """Learn from the record of the time `t`. Raises RuleError if the rule fails in a refit."""
-        names, values, times = self._record(x, t)
-        outcome = self._detector.process(Batch("default", names, times, values, times))
-        self._alerts += outcome.alerts
-        outcome.raise_failure()
+        self._alerts += self._feed.learn(*self._record(x, t))
 
     def score_one(self, x: dict[Hashable, Any], t: datetime | None = None) -> float:
         """Return how surprising a record would be as the next one. Changes nothing."""
-        score = self._detector.peek(*self._record(x, t))[0]
+        score = self._feed.peek(*self._record(x, t))[0]
         return 0.0 if math.isnan(score) else score
 
     def verdict_one(self, x: dict[Hashable, Any], t: datetime | None = None) -> str:
         """Return `warming`, `normal`, `expected` or `unexpected`. Changes nothing."""
-        return VERDICTS[self._detector.peek(*self._record(x, t))[1]]
+        return VERDICTS[self._feed.peek(*self._record(x, t))[1]]
 
     @property
     def groups(self) -> list[dict[str, str]]:
@@ -129,24 +128,24 @@ class ClefDetector(AnomalyDetector):
 
     def _record(
         self, x: dict[Hashable, Any], t: datetime | None
-    ) -> tuple[tuple[str, ...], Floats, Integers]:
+    ) -> tuple[tuple[str, ...], Floats, int]:
         # A river pipeline does not hand `t` on to a detector's `learn_one`, but it does the record.
         if isinstance(x.get("t"), datetime):
             x = dict(x)
             t = x.pop("t")
-        return *self._read(x), self._times(t)
+        return *self._read(x), self._time(t)
 
-    def _times(self, t: datetime | None) -> Integers:
+    def _time(self, t: datetime | None) -> int:
         stream = self._detector.series.stream
         if t is None:
-            return np.array([stream["time"] + self._step if stream["records"] else 0])
+            return int(stream["time"]) + self._step if stream["records"] else 0
         if not isinstance(t, datetime) or t != t:
             raise InputError(f"t must be a datetime, not {t!r}.")
         if not 1700 < t.year < 2200:
             raise InputError(f"t must lie between the years 1700 and 2200, not in {t.year}.")
         if t.tzinfo is None:
             t = t.replace(tzinfo=UTC if self.timezone == "UTC" else ZoneInfo(self.timezone))
-        return np.array([(t - _EPOCH) // timedelta(microseconds=1) * 1000])
+        return (t - _EPOCH) // timedelta(microseconds=1) * 1000
 
     def _read(self, x: dict[Hashable, Any]) -> tuple[tuple[str, ...], Floats]:
         if (keys := tuple(x)) != self._keys:
@@ -159,7 +158,7 @@ class ClefDetector(AnomalyDetector):
         except (TypeError, ValueError, OverflowError):
             values = np.array(list(map(self._number, self._names, x.values())))
         values[np.isinf(values)] = np.nan
-        return self._names, values[None]
+        return self._names, values
 
     def _number(self, name: str, value: Any) -> float:
         if value is None or self._settings.treatment(name).ignore:

@@ -1,0 +1,81 @@
+"""Gives a detector one record at a time, for a fraction of what batches of one would cost."""
+
+from typing import Any
+
+import numpy as np
+
+from stream_clef.detect import step
+from stream_clef.detect.alert import Alert
+from stream_clef.detect.columns import Names
+from stream_clef.detect.detector import Detector
+from stream_clef.detect.layouts import ROW, copied
+from stream_clef.detect.window import BLOCK
+from stream_clef.records import Batch, Floats
+
+
+class OneByOne:
+    """Keeps the arguments of the compiled loop ready, so nothing else may feed the detector.
+
+    A record that needs more than that loop, such as one that is due for a refit, goes the general
+    way. The results are the same.
+    """
+
+    def __init__(self, detector: Detector) -> None:
+        self._detector = detector
+        self._times, self._scores = np.zeros(1, np.int64), np.zeros(1)
+        self._verdicts = np.zeros(1, np.int8)
+        self._names: Names | None = None
+        """The features for which the arguments are ready."""
+        self._left = 0
+        """The records that can be learned before a block is full or a refit is due."""
+
+    def peek(self, names: Names, values: Floats, time: int) -> tuple[float, int]:
+        """Return the score and the verdict that a record would get next, changing nothing."""
+        self._times[0] = time
+        if names is self._names:
+            self._values[0] = values
+            for copy, original in self._copies:
+                copy[:] = original
+            if step.run(*self._peeking)[1] == step.DONE:
+                return self._scores.item(), self._verdicts.item()
+        return self._detector.peek(names, values[None], self._times)
+
+    def learn(self, names: Names, values: Floats, time: int) -> tuple[Alert, ...]:
+        """Return the alerts that a record causes. Raises RuleError, once it is learned."""
+        detector, self._times[0] = self._detector, time
+        if names is self._names and self._left:
+            self._values[0] = values
+            reason = step.run(*self._learning)[1]
+            if reason == step.DONE:
+                self._left -= 1
+                return ()
+            if reason == step.ALERTS:
+                alerts = detector.announce([])
+                self._get_ready(names)
+                return tuple(alerts)
+            detector.prepare(reason, time)
+        self._names = None
+        batch = Batch(detector.entity, names, self._times, values[None], self._times)
+        outcome = detector.process(batch)
+        self._get_ready(names)
+        outcome.raise_failure()
+        return outcome.alerts
+
+    def _get_ready(self, names: Names) -> None:
+        series = self._detector.series
+        if names != series.names or not len(series.lanes):
+            return
+        room = BLOCK - int(series.stream["filled"])
+        self._names, self._left = names, min(room, self._detector.refit_at - series.records) - 1
+        self._values = np.zeros((1, len(names)))
+        extremes = np.zeros(self._values.shape, np.int8)
+        record = self._times, self._values, 0, 1
+        rest = *self._detector.arrays(), self._scores, np.zeros(1, ROW), self._verdicts, extremes
+        own = series.features, series.lanes
+        scratch = [copied(each) for each in own]
+        self._learning: tuple[Any, ...] = *record, True, series.streams, *own, *rest
+        self._peeking: tuple[Any, ...] = *record, False, series.streams, *scratch, *rest
+        self._copies = [
+            (copy.view(np.uint8).data, original.view(np.uint8).data)
+            for copy, original in zip(scratch, own, strict=True)
+        ]
