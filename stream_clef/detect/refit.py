@@ -4,8 +4,9 @@ import numpy as np
 
 from stream_clef.detect import tuning
 from stream_clef.detect.incidents.threshold import firing_level
-from stream_clef.detect.model.fit import Model, constant_fits, fit_limits, fit_model
+from stream_clef.detect.model.fit import Model, Sample, constant_fits, fit_limits, fit_model
 from stream_clef.detect.model.groups import Groups, find_groups
+from stream_clef.detect.model.neighbourhoods import neighbourhoods
 from stream_clef.detect.model.schedule import tail_size
 from stream_clef.detect.model.tails import Tails
 from stream_clef.detect.packing import LARGEST
@@ -13,8 +14,6 @@ from stream_clef.detect.profile.calendar import DAY
 from stream_clef.detect.series import Series
 from stream_clef.search.finder import GroupFinder
 from stream_clef.settings.model import ModelSettings
-
-_OUTER = 2  # Values on each side that may be wild without widening a spread.
 
 
 class Refitter:
@@ -26,9 +25,7 @@ class Refitter:
         window, lanes = series.window, series.lanes
         rows = window.rows(window.start)
         # The first day had no profile to go by, so it says little about the days that have one.
-        born = int(
-            series.features["born_at"].min(initial=2**62, where=series.features["count"] > 0)
-        )
+        born = series.born
         first_day = int(np.count_nonzero(rows["time"] < born + DAY))
         enough = rows["time"][-1] >= born + 2 * DAY and len(rows) - first_day >= settings.first_fit
         start = window.start + first_day * bool(enough)
@@ -39,14 +36,13 @@ class Refitter:
         valid = np.count_nonzero(table == table, axis=1)
         ready = valid >= min(settings.first_fit, table.shape[1]) // 2
         self._fits = constant_fits(self._names, ready, settings)
-        self._steps = np.where(lanes["step"] < np.inf, np.minimum(lanes["step"], LARGEST), 0)
-        largest = tails.update(self._names, table, start, max(self._k, _OUTER) + 1)
-        fit_limits(self._fits, largest, valid / table.shape[1], self._k, self._steps)
-        self._outer = largest[:, :, _OUTER].max(axis=1).astype(np.float64)
-        self._since = (
-            np.where(lanes["since"] + settings.first_fit <= window.sealed, lanes["since"], 0)
-            - start
-        )
+        steps = np.where(lanes["step"] < np.inf, np.minimum(lanes["step"], LARGEST), 0)
+        largest = tails.update(self._names, table, start, max(self._k, tuning.OUTER) + 1)
+        fit_limits(self._fits, largest, valid / table.shape[1], self._k, steps)
+        outer = largest[:, :, tuning.OUTER].max(axis=1).astype(np.float64)
+        since = np.where(lanes["since"] + settings.first_fit <= window.sealed, lanes["since"], 0)
+        self._sample = Sample(table, since - start, outer, steps)
+        self._parts = neighbourhoods(table, self._fits)
 
     def phase(self) -> int:
         """Return a number that differs between entities, whatever their names and units."""
@@ -54,7 +50,7 @@ class Refitter:
 
     def groups(self, finder: GroupFinder) -> tuple[Groups, bool]:
         """Raises RuleError."""
-        return find_groups(self._names, self._table, self._fits, self._k, finder)
+        return find_groups(self._names, self._table, self._fits, self._k, finder, self._parts)
 
     def model(self, groups: Groups) -> Model:
         """This must be the last call."""
@@ -62,17 +58,7 @@ class Refitter:
         if np.count_nonzero(calm) < len(calm) // 2:
             calm = np.ones_like(calm)
         days = len(calm) * self._interval / 86_400
-        return fit_model(
-            self._names,
-            groups,
-            self._fits,
-            self._table,
-            calm,
-            days,
-            self._since,
-            self._outer,
-            self._steps,
-        )
+        return fit_model(self._names, groups, self._fits, self._sample, calm, days, self._parts)
 
     def firing_level(self) -> float:
         scored = self._rows[np.count_nonzero(np.isnan(self._rows["rise"])) :]

@@ -8,18 +8,23 @@ LATE = 3  # Slots by which a job may start late or early,
 OVERDUE = 1  # and after which it is missing.
 ORDINARY_WIDTH = 1.3  # A band is a habit where it is this many times as wide
 ORDINARY_SHARE = 0.85  # as it is, at most, for this share of the day.
+WORKING_DAYS, WEEKEND_DAYS = 5, 4  # The latest days of today's kind that count.
+WEEKLY_MARGIN = 3.0  # Ordinary widths of the band by which a weekly job stands out.
 PATTERN_ERROR = 0.06  # A habit's size varies by this share, even if it never has yet.
 
 # The level
 LEVEL_SECONDS, LEVEL_RECORDS = 10_800.0, 600.0  # It follows a drift in the shorter of these,
 LEVEL_CLIP = 2.0  # by at most so many spreads, so that a fault does not drag it along.
 TAKE_BACK = 86_400.0  # Seconds within which a new normal may end without an alert.
+STAYED = 3.0  # Spreads from its old level, at which a feature has not recovered.
 CHANGE_SECONDS = 3600.0  # A new normal is measured over this last part of its incident.
 UNSETTLED_SECONDS = 21_600.0  # The allowance for a new normal that still moves fades in this time.
 
 # The common scale
 BEND = 4.0  # Spreads. The scale is logarithmic beyond, or heavy tails would drown the rest.
 SHARE_OF_FULL_SPREAD = 0.1  # The least spread, as a share of that with the outer 1% left in.
+OUTER = 2  # Values on each side that may be wild without widening a spread.
+WILD = 4  # Times the next largest deviation, at which those are cut off.
 GRAIN = 0.5  # Steps between neighbouring values. One step of a coarse feature is small.
 GRAINS_IN_MIN_CHANGE = 10  # So that a change of min_change can page.
 
@@ -39,6 +44,7 @@ STALL = 12.5  # Units for either. That and a first move grow with the firing lev
 NOISY = 6.5  # from this one on, so that noise does not hide them.
 
 # Partners
+WIDE, NEIGHBOURS = 512, 256  # An entity of more lanes is refitted in parts of at most so many.
 MOST_PARTNERS = 32  # Bounds the cost of a record.
 RIDGE = 1.0  # Variances. Keeps partners that resemble each other from cancelling out.
 COPY = 0.9999  # Features with this correlation are one signal, and share one vote.
@@ -60,6 +66,7 @@ LASTING = 0.12  # The weight of the newest record in the recent surprise.
 FAR = 1.5  # Units above the third highest occasion, from which size itself is a surprise,
 BEYOND = 3.75  # and the surprise for each unit more,
 HEAVY = 1.5  # unless the highest occasions lie further apart than this many over that.
+HIGHEST = 8  # Occasions that show how far apart they lie.
 STAYING = 0.15  # The weight of the newest record in a feature's average deviation,
 STAYING_CLIP = 7.0  # which is cut off at these spreads, so that no blip fills it.
 LEAST_STAY, STAY = 3.5, 2.5  # Spreads from which that average is news, and the units for each more.
@@ -88,6 +95,8 @@ JOIN_SECONDS, JOIN_RECORDS = 900.0, 15  # For the shorter of these, more feature
 SECOND_FAULT = 1.25  # Firing levels that another fault needs while an incident is hot.
 GROWN = 1.15  # The factor by which an incident must grow for the fleet to hear of it again.
 MOST_OPEN = 8  # Incidents of one entity. Further faults join the newest.
+LEAST_BLAME = 0.1  # Of the leading lane's, for a lane to be taken into an incident,
+LEAST_EXCESS = 2.0  # unless it has this excess, and has itself moved by as many spreads.
 TAINT = 0.1  # A feature is judged alone if this weight of its partners is in an incident.
 IN_WINDOW = 40  # Records of a feature's incident that the window learns from.
 BURST = 0.85  # Firing levels that one feature's surprise must reach to be a burst.

@@ -1,5 +1,7 @@
 """From settings to groups."""
 
+from collections.abc import Sequence
+
 from stream_clef.errors import RuleError, SettingsError
 from stream_clef.search import clef
 from stream_clef.search.catalogue import installed, unlisted
@@ -9,6 +11,7 @@ from stream_clef.search.referee import Referee, describe
 from stream_clef.search.result import Evidence, Group, SearchResult
 from stream_clef.search.rule import Rule
 from stream_clef.settings.search import SearchSettings
+from stream_clef.tail.arrays import Integers
 from stream_clef.tail.statistics import TailStatistics, default_k
 
 __all__ = [
@@ -54,21 +57,38 @@ class GroupFinder:
         except Exception as error:
             raise RuleError(f"{self._label} refused its parameters: {describe(error)}") from error
 
-    def find(self, tails: TailStatistics, budget: int | None = None) -> SearchResult:
+    def find(
+        self, tails: TailStatistics, budget: int | None = None, parts: Sequence[Integers] = ()
+    ) -> SearchResult:
         """Search. A budget in the settings beats `budget`. Raises RuleError if the rule fails."""
         assert isinstance(self.method, Rule | Damex)
-        return run_search(self.method, tails, self._budget or budget or FIT_BUDGET, self._label)
+        budget = self._budget or budget or FIT_BUDGET
+        return run_search(self.method, tails, budget, self._label, parts)
 
 
 def run_search(
-    method: Rule | Damex, tails: TailStatistics, budget: int, label: str
+    method: Rule | Damex,
+    tails: TailStatistics,
+    budget: int,
+    label: str,
+    parts: Sequence[Integers] = (),
 ) -> SearchResult:
-    """Search with a configured rule. `label` names it in errors."""
+    """Search with a configured rule. `label` names it in errors.
+
+    With several `parts` of the items, CLEF looks only within each, and each has the whole budget.
+    """
     if isinstance(method, Damex):
         (groups, tested), exact = method.find(tails), True
-    else:
+    elif len(parts) < 2:
         referee = Referee(method, tails, label)
         groups, exact = clef.search(referee, budget)
         tested = referee.tested
+    else:
+        groups, tested, exact = [], 0, False
+        for items in (each for each in parts if len(each) > 1):
+            referee = Referee(method, tails, label, items)
+            found, numbers = clef.search(referee, budget)[0], items.tolist()
+            groups += [Group(tuple(numbers[at] for at in it.items), it.evidence) for it in found]
+            tested += referee.tested
     groups.sort(key=lambda g: (-len(g.items), -g.evidence.joint_exceedances, g.items))
     return SearchResult(tuple(groups), tested, exact)

@@ -7,24 +7,32 @@ import numpy as np
 
 from stream_clef.errors import RuleError
 from stream_clef.search.rule import Decisions, Rule
-from stream_clef.tail.arrays import Bools, Floats, Groups, read_only
-from stream_clef.tail.statistics import TailStatistics
+from stream_clef.tail.arrays import Bools, Floats, Groups, Integers, read_only
+from stream_clef.tail.statistics import TailStatistics, of_items
 
 _EVIDENCE = ("estimate", "standard_error", "p_value")
 _MOST_CELLS = 1 << 20
 
 
 class Referee:
-    """Puts candidates to a rule, counts them, and holds the rule to its contract."""
+    """Puts candidates to a rule, counts them, and holds the rule to its contract.
 
-    def __init__(self, rule: Rule, tails: TailStatistics, label: str) -> None:
-        self.tails = tails
+    With `among`, the search sees only those items, numbered from 0. The rule still sees them all,
+    so its correction for the number of tests holds.
+    """
+
+    def __init__(
+        self, rule: Rule, tails: TailStatistics, label: str, among: Integers | None = None
+    ) -> None:
+        self._all, self._among = tails, among
+        self.tails = tails if among is None else of_items(tails, among)
         self.tested = 0
         self._rule = rule
         self._label = label
 
     def judge(self, groups: Groups) -> tuple[Bools, Floats]:
         """Return which groups are accepted, and a row of evidence for each. Raises RuleError."""
+        groups = groups if self._among is None else self._among[groups]
         accept = np.empty(len(groups), dtype=np.bool_)
         evidence = np.full((len(groups), len(_EVIDENCE)), np.nan)
         # A variance needs a matrix for each group, so large groups go in smaller batches.
@@ -32,7 +40,7 @@ class Referee:
         for start in range(0, len(groups), step):
             part = slice(start, start + step)
             try:
-                decisions = self._rule.judge(self.tails, read_only(groups[part]))
+                decisions = self._rule.judge(self._all, read_only(groups[part]))
             except (Exception, SystemExit) as error:
                 cause = describe(error) + _place(error)
                 raise RuleError(f"{self._label} raised {cause}") from error

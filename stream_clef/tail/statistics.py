@@ -199,3 +199,14 @@ class TailStatistics:
 def extreme_sets(tails: TailStatistics) -> Bits:
     """Return each item's exceedances as bits. This is for the search, not for rules."""
     return tails._levels.sets(tails.k)
+
+
+def of_items(tails: TailStatistics, items: Integers) -> TailStatistics:
+    """Return the view of only these items."""
+    return TailStatistics.from_extremes(
+        tails.exceedances(items),
+        tails.k,
+        tails.features[items],
+        lambda: tails.depths[items],
+        tails.observed[items],
+    )

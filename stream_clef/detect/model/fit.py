@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,23 +65,52 @@ def fit_limits(fits: Rows, tails: Singles, shares: Floats, k: int, steps: Floats
     fits["largest"] = tails[:, :, 0].max(axis=1)
 
 
+class Sample(NamedTuple):
+    """The window as a refit sees it. Each array has a row or an element for each lane."""
+
+    table: Singles
+    """The deviations. Fitting uses them up."""
+    since: Integers
+    """The first record that resembles the present."""
+    outer: Floats
+    """The size beyond which a deviation is wild."""
+    steps: Floats
+
+
 def fit_model(
     names: tuple[str, ...],
     groups: Groups,
     fits: Rows,
-    table: Singles,
+    sample: Sample,
     calm: NDArray[np.bool_],
     days: float,
-    since: Integers,
-    outer: Floats,
-    steps: Floats,
+    neighbourhoods: Sequence[Integers],
 ) -> Model:
-    """Learn what predicts each lane, and how well. This uses up `table`, and completes `fits`.
+    """Fit each neighbourhood by itself. This completes `fits`."""
+    members = membership(groups, names)
+    if len(neighbourhoods) == 1:
+        return Model(names, groups, fits, *_fit(members, fits, sample, calm, days))
+    shape = len(names), tuning.MOST_PARTNERS
+    partners, slopes = np.zeros(shape, np.uint32), np.zeros(shape, np.float32)
+    for lanes in neighbourhoods:
+        own, items = fits[lanes], members[np.ravel([2 * lanes, 2 * lanes + 1], "F")]
+        part = Sample._make(each[lanes] for each in sample)
+        found, weights = _fit(items[:, items.any(axis=0)], own, part, calm, days)
+        fits[lanes], width = own, found.shape[1]
+        partners[lanes, :width], slopes[lanes, :width] = lanes[found], weights
+    return Model(names, groups, fits, partners, slopes)
+
+
+def _fit(
+    members: NDArray[np.bool_], fits: Rows, sample: Sample, calm: NDArray[np.bool_], days: float
+) -> tuple[Partners, Singles]:
+    """Learn what predicts each lane, and how well.
 
     A fault must not become normal by happening, so noise is measured on the `calm` records alone.
     But a group whose first surges raised incidents must still be learned. So those records count
     toward habits, and with a low weight in the regression.
     """
+    table, since, outer, steps = sample
     occasions, weights = Occasions(calm, days), calm.astype(np.float32)
     constant = occasions.habit(table, tuning.CONSTANT_OCCASIONS) <= steps / 4
     for lane in np.flatnonzero(since > 0).tolist():
@@ -95,7 +125,7 @@ def fit_model(
         present = present[:1]
     filled = table if len(present) == 1 else np.where(present, table, np.float32(0))
     weighted = filled * np.where(calm, 1, tuning.IN_INCIDENT**0.5).astype(np.float32)
-    partners, slopes, copies, near = regress(weighted, present, membership(groups, names))
+    partners, slopes, copies, near = regress(weighted, present, members)
     fits["vote"] = 1 / copies
     del weighted
     predicted = predict(filled, partners, slopes)
@@ -103,7 +133,7 @@ def fit_model(
     share = copies / np.maximum(near, copies)
     fits["own"], fits["beyond"] = fits["own"] * share, fits["beyond"] * np.sqrt(share)
     _allow_for_wandering(fits, partners, slopes, looks=len(calm) * roughness)
-    return Model(names, groups, fits, partners, slopes)
+    return partners, slopes
 
 
 def _allow_for_wandering(fits: Rows, partners: Partners, slopes: Singles, looks: Floats) -> None:

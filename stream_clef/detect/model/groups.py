@@ -9,6 +9,7 @@ from stream_clef.detect.alert import Item
 from stream_clef.detect.layouts import Rows
 from stream_clef.detect.packing import Singles
 from stream_clef.jit import inner
+from stream_clef.records import Integers
 from stream_clef.search.finder import REFIT_BUDGET, GroupFinder
 from stream_clef.tail import ranks
 from stream_clef.tail.statistics import TailStatistics
@@ -23,7 +24,12 @@ Groups = tuple[tuple[Item, ...], ...]
 
 
 def find_groups(
-    names: Sequence[str], table: Singles, fits: Rows, k: int, finder: GroupFinder
+    names: Sequence[str],
+    table: Singles,
+    fits: Rows,
+    k: int,
+    finder: GroupFinder,
+    neighbourhoods: Sequence[Integers],
 ) -> tuple[Groups, bool]:
     """Return the groups in a table of deviations, and whether the search was exact.
 
@@ -48,9 +54,9 @@ def find_groups(
         found = np.minimum(-(-rows * found // valid[:, None]), rows + 1)
         return np.asarray(np.where(extreme, found, np.maximum(found, k + 1)), np.int32)
 
-    result = finder.find(
-        TailStatistics.from_extremes(extreme, k, lanes, depths, valid), REFIT_BUDGET
-    )
+    tails = TailStatistics.from_extremes(extreme, k, lanes, depths, valid)
+    parts = [np.flatnonzero(np.isin(lanes, each, kind="table")) for each in neighbourhoods]
+    result = finder.find(tails, REFIT_BUDGET, parts)
     items = [Item(names[item // 2], TAILS[item % 2]) for item in watched.tolist()]
     return tuple(tuple(items[at] for at in group.items) for group in result.groups), result.exact
 
@@ -74,21 +80,26 @@ def as_bits(table: NDArray[np.bool_]) -> NDArray[np.uint64]:
 @inner
 def judge(strictness: float, fits: Rows, members: NDArray[np.uint64], works: Rows) -> int:
     """Mark the extremes of the record in `works`, as 1 or -1, and return its verdict."""
-    count = 0
+    count = first = last = 0
     for number in range(len(works)):
         fit, work = fits[number], works[number]
         deviation, work["extreme"] = work["deviation"], 0
         if fit["spread"] == 0 and work["surprise"] == 0:
             continue
         if fit["upper"] and deviation > fit["high"] + strictness * fit["high_excess"]:
-            work["extreme"], count = 1, count + 1
+            work["extreme"] = 1
         elif fit["lower"] and -deviation > fit["low"] + strictness * fit["low_excess"]:
-            work["extreme"], count = -1, count + 1
+            work["extreme"] = -1
+        else:
+            continue
+        first, last, count = first if count else number, number, count + 1
     if count < 2:
         return EXPECTED if count else NORMAL
     for word in range(members.shape[1]):
-        holding_all = ~np.uint64(0)
-        for number in range(len(works)):
+        holding_all = members[2 * last + (works[last]["extreme"] < 0), word]
+        for number in range(first, last):
+            if not holding_all:
+                break
             if works[number]["extreme"]:
                 holding_all &= members[2 * number + (works[number]["extreme"] < 0), word]
         if holding_all:

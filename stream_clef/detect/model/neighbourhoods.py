@@ -1,0 +1,82 @@
+"""Divides the lanes of a wide entity, so that a refit need not look at every pair of them.
+
+Groups and partners are found within a neighbourhood. The pairs that are most often extreme in the
+same record are put together first, so a group is cut only where its neighbourhood is full.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_clef.detect import tuning
+from stream_clef.detect.layouts import Rows
+from stream_clef.detect.packing import Singles
+from stream_clef.jit import compiled
+from stream_clef.records import Integers
+
+
+def neighbourhoods(table: Singles, fits: Rows) -> list[Integers]:
+    """Return the lanes of each, in order. An entity that is not wide has one."""
+    if len(table) <= tuning.WIDE:
+        return [np.arange(len(table))]
+    highs = np.where(fits["upper"], fits["high"], np.inf).astype(np.float32)
+    lows = np.where(fits["lower"], -fits["low"], -np.inf).astype(np.float32)
+    extremes = [
+        np.flatnonzero((values > high) | (values < low))
+        for values, high, low in zip(table, highs, lows, strict=True)
+    ]
+    # Ties are broken by the data, so that the order of the features makes no difference.
+    order = np.argsort([np.vecdot(each, each) for each in extremes], kind="stable")
+    links = _strongest_links([extremes[lane] for lane in order.tolist()], table.shape[1])
+    return [np.sort(order[each]) for each in _packed(_joined(links, len(table)))]
+
+
+def _strongest_links(extremes: list[Integers], rows: int) -> Integers:
+    """Return pairs of each lane and those that share most extremes with it, strongest first."""
+    count, records = len(extremes), np.concatenate(extremes)
+    lanes = np.arange(count, dtype=np.uint32).repeat([len(each) for each in extremes])
+    by_record = lanes[np.argsort(records, kind="stable")]
+    starts = np.bincount(records + 1, minlength=rows + 1).cumsum()
+    strongest = np.empty((count, tuning.MOST_PARTNERS), np.int64)
+    for lane, own in enumerate(extremes):
+        shared = np.zeros(count, np.int64)
+        _count_shared(own, starts, by_record, shared)
+        shared[lane] = 0
+        keys = shared * count + np.arange(count)  # The count first, and then the other lane.
+        strongest[lane] = np.partition(keys, -tuning.MOST_PARTNERS)[-tuning.MOST_PARTNERS :]
+    keys = strongest.ravel()
+    places = np.argsort(-keys, kind="stable")[: np.count_nonzero(keys >= count)]
+    return np.column_stack([places // tuning.MOST_PARTNERS, keys[places] % count])
+
+
+def _joined(links: Integers, count: int) -> list[list[int]]:
+    """Join the clusters at the two ends of each link in turn, unless that makes one too large."""
+    cluster_of = [[lane] for lane in range(count)]
+    for one, other in links.tolist():
+        first, second = cluster_of[one], cluster_of[other]
+        if first is not second and len(first) + len(second) <= tuning.NEIGHBOURS:
+            first += second
+            for lane in second:
+                cluster_of[lane] = first
+    return [each for lane, each in enumerate(cluster_of) if each[0] == lane]
+
+
+def _packed(clusters: list[list[int]]) -> list[list[int]]:
+    """Put small clusters together, since each neighbourhood has a fixed cost."""
+    packed: list[list[int]] = []
+    for cluster in sorted(clusters, key=len, reverse=True):
+        for each in packed:
+            if len(each) + len(cluster) <= tuning.NEIGHBOURS:
+                each.extend(cluster)
+                break
+        else:
+            packed.append(cluster)
+    return packed
+
+
+@compiled
+def _count_shared(
+    records: Integers, starts: Integers, by_record: NDArray[np.uint32], shared: Integers
+) -> None:
+    for record in records:
+        for lane in by_record[starts[record] : starts[record + 1]]:
+            shared[lane] += 1
