@@ -22,7 +22,6 @@ from stream_clef.ingest.assembly.assembler import Assembler
 from stream_clef.ingest.events import Tally
 from stream_clef.ingest.formats.decode import Decoder
 from stream_clef.ingest.pieces import Piece, Table
-from stream_clef.ingest.sources.range_query import decode_answer, to_tables
 from stream_clef.ingest.sources.read import read_file
 from stream_clef.records import SECOND, format_time
 from stream_clef.service.kafka.clients import make_producer
@@ -125,9 +124,6 @@ def main() -> None:
     samples, answer = len(fleet) * arguments.records, range_query(fleet)
     print("| Work | µs a sample | Samples a second |\n| --- | --- | --- |")
     report("json.loads of a range query, for scale", samples, lambda: json.loads(answer))
-    report(
-        "An answer to tables", samples, lambda: to_tables(decode_answer(answer), _SETTINGS, Tally())
-    )
     with TemporaryDirectory() as folder:
         (path := Path(folder, "answer")).write_bytes(answer)
         report(

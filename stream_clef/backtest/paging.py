@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from stream_clef.backtest.labels import Label
-from stream_clef.problems.problem import Problem
+from stream_clef.problems.problem import Problem, latest
 from stream_clef.records import SECOND
 
 
@@ -30,7 +30,7 @@ def measure_paging(
     count = sum(map(len, judged.values()))
     paged = {each.id for each in lines if each.status == "firing" and each.time >= start}
     real, covered = 0, set[int]()
-    for problem in {each.id: each for each in lines if each.id in paged}.values():
+    for problem in latest(each for each in lines if each.id in paged).values():
         hits = {
             number
             for it in problem.incidents

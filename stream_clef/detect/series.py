@@ -53,6 +53,11 @@ class Series:
     def records(self) -> int:
         return int(self.stream["records"])
 
+    @property
+    def born(self) -> int:
+        """The time of the first record of the oldest feature that it still has."""
+        return int(self.features["born_at"].min(initial=-NEVER, where=self.features["count"] > 0))
+
     def of_lanes(self, field: str) -> Integers:
         """Return a field of each lane's feature."""
         return self.features[field].take(self.lanes["column"])

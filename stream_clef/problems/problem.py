@@ -1,5 +1,6 @@
 """What is published about a problem."""
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import msgspec
@@ -50,3 +51,8 @@ class Problem(msgspec.Struct, frozen=True):
             "incidents": [{"id": each.id, "entity": each.entity} for each in self.incidents],
             "historical": is_historical(self.time, max_age),
         }
+
+
+def latest(lines: Iterable[Problem]) -> dict[str, Problem]:
+    """Return each problem as it last stood, by its id and in the order of their pages."""
+    return {each.id: each for each in lines}

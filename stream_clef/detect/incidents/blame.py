@@ -2,14 +2,12 @@
 
 import numpy as np
 
+from stream_clef.detect import tuning
 from stream_clef.detect.layouts import FROZEN, MISSING, SUDDEN_CHANGE, Rows
 from stream_clef.detect.model.scale import unbent
 from stream_clef.detect.packing import Singles
 from stream_clef.jit import inner
 from stream_clef.records import SECOND
-
-_LEAST_BLAME = 0.1  # Of the leading lane's, for a lane to be taken into an incident,
-_LEAST_EXCESS = 2.0  # unless it has this excess, and has itself moved by as many spreads.
 
 
 @inner
@@ -22,8 +20,8 @@ def take_lanes(place: int, time: int, lanes: Rows, works: Rows, levels: Singles)
     away = (time - lanes[lead]["hot_at"]) / SECOND
     for number in range(len(lanes)):
         lane, work, level = lanes[number], works[number], levels[number]
-        moved = min(work["excess"], abs(level)) > _LEAST_EXCESS
-        if lane["incident"] < 0 and (moved or _blame(work, level) >= _LEAST_BLAME * most):
+        moved = min(work["excess"], abs(level)) > tuning.LEAST_EXCESS
+        if lane["incident"] < 0 and (moved or _blame(work, level) >= tuning.LEAST_BLAME * most):
             lane["incident"], lane["hot_at"], lane["held_for"] = place, time, 0
             lane["drift"] = 0.0
             if lane["charged_to"] != place:
@@ -51,7 +49,11 @@ def charge(
         if lane["incident"] == place:
             share = _blame(work, levels[number]) / whole
             lane["total"] += share * incident["rise"] ** 2
-            if share >= _LEAST_BLAME / 2 or work["excess"] > _LEAST_EXCESS or not lane["side"]:
+            if (
+                share >= tuning.LEAST_BLAME / 2
+                or work["excess"] > tuning.LEAST_EXCESS
+                or not lane["side"]
+            ):
                 lane["hot_at"] = stream["time"]
                 _note_worst(stream["strictness"], lane, fits[number], work)
 

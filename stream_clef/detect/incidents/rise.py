@@ -45,28 +45,58 @@ def follow(
                 newest = place
     over = max(stream["spent"] - stream["budget"], 0.0)
     level = stream["level"] * min(1 + tuning.OVERSPENT * over, tuning.OVERSPENT_MOST)
+    free, gradual, frozen_at = _rises(time, hot, lanes, partners, weights, works, levels, incidents)
+    # Features of one stuck source are noticed one by one.
+    joining = frozen_at >= 0 or (newest >= 0 and _joins(stream, incidents[newest], gradual))
+    needed = level * (tuning.SECOND_FAULT if hot and not joining else 1.0)
+    row["rise"], row["threshold"], row["alerting"] = free, max(score - free, 0.0) + needed, False
+    if free > needed:
+        place = frozen_at if frozen_at >= 0 else newest
+        place = place if joining else _open(stream, incidents, row["threshold"], newest)
+        _take_in(incidents[place], free, take_lanes(place, time, lanes, works, levels))
+    event = False
+    if newest >= 0 or free > needed:
+        event = _move_on(stream, score, level, lanes, fits, works, levels, incidents, row)
+    _follow_lanes(stream, lanes, works, incidents)
+    return event
 
+
+@inner
+def _rises(
+    time: int,
+    hot: bool,
+    lanes: Rows,
+    partners: Partners,
+    weights: Singles,
+    works: Rows,
+    levels: Singles,
+    incidents: Rows,
+) -> tuple[float, bool, int]:
+    """Give each lane its excess, and each incident the square of its rise.
+
+    Return the rise of the free lanes, and whether it came gradually. If one of them has frozen,
+    also return the place of an incident that holds a frozen lane; else -1.
+    """
     slack = tuning.SLACK * (1 + math.log(max(len(lanes) / tuning.MANY_LANES, 1.0)))
     free, creeping, frozen_at, freezing = 0.0, 0.0, -1, False
     for number in range(len(lanes)):
         lane, work = lanes[number], works[number]
-        size = math.sqrt(
-            work["surprise"] - (1 - tuning.FRESH) * max(work["surprise"] - work["part"], 0)
-        )
         if lane["incident"] >= 0:
-            incident = incidents[lane["incident"]]
             work["excess"] = max(math.sqrt(work["surprise"]) - lane["baseline"] - slack, 0.0)
             if work["kinds"] & SIZELESS:
                 work["excess"] *= 2  # These have no size that could fade.
-            incident["rise"] += work["excess"] ** 2
+            incidents[lane["incident"]]["rise"] += work["excess"] ** 2
             frozen_at = lane["incident"] if work["kinds"] & FROZEN else frozen_at
             continue
-        if hot and not work["kinds"] & (FROZEN | MISSING):
+        size = math.sqrt(
+            work["surprise"] - (1 - tuning.FRESH) * max(work["surprise"] - work["part"], 0)
+        )
+        if hot and size > abs(levels[number]) and not work["kinds"] & (FROZEN | MISSING):
             tainted = 0.0
             for place in range(partners.shape[1]):
                 if lanes[partners[number, place]]["incident"] >= 0:
                     tainted += abs(weights[number, place])
-            size = min(size, abs(levels[number])) if tainted > tuning.TAINT else size
+            size = abs(levels[number]) if tainted > tuning.TAINT else size
         excess = size - lane["baseline"] - slack
         if excess > 0:
             excess = max(min(excess, size - allowance(lane, time)), 0.0)
@@ -74,68 +104,90 @@ def follow(
             creeping += excess**2 * (lane["lasting"] > work["surprise"] / 2)
         work["excess"] = max(excess, 0.0)
         lane["baseline"] += tuning.DRIFT * (min(size, tuning.BASELINE_MOST) - lane["baseline"])
-    gradual, free = 2 * creeping > free, math.sqrt(free)
+    return math.sqrt(free), 2 * creeping > free, frozen_at if freezing else -1
 
-    joining = newest >= 0 and time - incidents[newest]["started"] < _join(stream)
-    if gradual and newest >= 0:  # A fault that still grows spreads to more features.
-        joining |= time - incidents[newest]["grew_at"] < 2 * _join(stream)
-    if freezing and frozen_at >= 0:  # Features of one stuck source are noticed one by one.
-        joining, newest = True, frozen_at
-    needed = level * (tuning.SECOND_FAULT if hot and not joining else 1.0)
-    row["rise"], row["threshold"] = free, max(score - free, 0.0) + needed
-    if free > needed:
-        place = 0
-        while place < len(incidents) and incidents[place]["state"] != FREE:
-            place += 1
-        if joining or place == len(incidents):
-            place = newest
-        else:
-            _open(stream, incidents[place], row["threshold"])
-        away = take_lanes(place, time, lanes, works, levels)
-        incidents[place]["rise"] += free**2
-        if away < tuning.FLAP_SECONDS:
-            incidents[place]["hold"] = max(
-                incidents[place]["hold"], int(tuning.FLAP_HOLD * away * SECOND)
-            )
 
-    event, row["alerting"] = False, False
-    for place in range(len(incidents) if newest >= 0 or free > needed else 0):
+@inner
+def _joins(stream: np.void, incident: np.void, gradual: bool) -> bool:
+    """Whether a new rise belongs to an incident. A fault that still grows spreads."""
+    time, span = stream["time"], _join(stream)
+    growing = gradual and time - incident["grew_at"] < 2 * span
+    return bool(time - incident["started"] < span or growing)
+
+
+@inner
+def _open(stream: np.void, incidents: Rows, threshold: float, newest: int) -> int:
+    """Return the place of a new incident, or `newest` if none is free."""
+    for place in range(len(incidents)):
         incident = incidents[place]
-        if incident["state"] != FREE:
-            incident["rise"] = math.sqrt(incident["rise"])
-            if _is_hot(stream, incident, score):
-                charge(place, stream, incident, lanes, fits, works, levels)
-            if incident["rise"] > row["rise"]:
-                row["rise"] = incident["rise"]
-                row["threshold"] = max(score - incident["rise"], 0.0) + level
-            row["alerting"] |= incident["state"] in (OPEN, FIRED)
-            if incident["state"] == OPEN and _has_grown(incident):
-                incident["state"] = GROWN
-            event |= incident["state"] != OPEN
+        if incident["state"] == FREE:
+            incident["state"], incident["started"] = FIRED, stream["time"]
+            incident["threshold"], incident["peak"] = threshold, 0.0
+            incident["hold"] = _hold(stream, 1.0)
+            incident["size_1"] = incident["size_2"] = incident["size_3"] = incident["grown"] = 0.0
+            stream["spent"] += 1
+            return place
+    return newest
+
+
+@inner
+def _take_in(incident: np.void, rise: float, away: float) -> None:
+    """Add the rise of lanes whose leader was last in an incident `away` seconds ago."""
+    incident["rise"] += rise**2
+    if away < tuning.FLAP_SECONDS:
+        incident["hold"] = max(incident["hold"], int(tuning.FLAP_HOLD * away * SECOND))
+
+
+@inner
+def _move_on(
+    stream: np.void,
+    score: float,
+    level: float,
+    lanes: Rows,
+    fits: Rows,
+    works: Rows,
+    levels: Singles,
+    incidents: Rows,
+    row: np.void,
+) -> bool:
+    """Take each incident through this record. Return whether one asks for a signal or an alert."""
+    event = False
+    for place in range(len(incidents)):
+        incident = incidents[place]
+        if incident["state"] == FREE:
+            continue
+        incident["rise"] = math.sqrt(incident["rise"])
+        if _is_hot(stream, incident, score):
+            charge(place, stream, incident, lanes, fits, works, levels)
+        if incident["rise"] > row["rise"]:
+            row["rise"] = incident["rise"]
+            row["threshold"] = max(score - incident["rise"], 0.0) + level
+        row["alerting"] |= incident["state"] in (OPEN, FIRED)
+        if incident["state"] == OPEN and _has_grown(incident):
+            incident["state"] = GROWN
+        event |= incident["state"] != OPEN
+    return event
+
+
+@inner
+def _follow_lanes(stream: np.void, lanes: Rows, works: Rows, incidents: Rows) -> None:
+    """Note bursts, and free the lanes that have recovered before the rest. They may fail anew."""
+    time, burst = stream["time"], (tuning.BURST * stream["level"]) ** 2
     for number in range(len(lanes)):
         lane = lanes[number]
-        if works[number]["surprise"] > (tuning.BURST * stream["level"]) ** 2:
+        if works[number]["surprise"] > burst:
             follow_bursts(lane, math.sqrt(works[number]["surprise"]), time)
         if lane["incident"] >= 0:
             incident = incidents[lane["incident"]]
             if incident["calm_from"] > time and time - lane["hot_at"] > incident["hold"]:
-                lane["incident"] = -1  # It has recovered before the rest, and may fail anew.
-    return event
+                lane["incident"] = -1
 
 
 @inner
 def _has_grown(incident: np.void) -> bool:
     """Whether the fleet should hear of an incident again."""
     higher = incident["size_1"] > tuning.GROWN**2 * incident["told_1"]
-    return bool(higher or incident["size_3"] > max(tuning.GROWN * incident["told_3"], 0.0))
-
-
-@inner
-def _open(stream: np.void, incident: np.void, threshold: float) -> None:
-    incident["state"], incident["started"], incident["threshold"] = FIRED, stream["time"], threshold
-    incident["peak"], incident["hold"] = 0.0, _hold(stream, 1.0)
-    incident["size_1"] = incident["size_2"] = incident["size_3"] = incident["grown"] = 0.0
-    stream["spent"] += 1
+    return bool(higher or incident["size_3"] > tuning.GROWN * incident["told_3"])
 
 
 @inner

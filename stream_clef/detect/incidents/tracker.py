@@ -19,7 +19,6 @@ from stream_clef.records import SECOND
 
 _LISTED, _LEAST_SHARE = 10, 0.05  # Features in an alert.
 _REMEMBERED = 10  # Resolved incidents kept for pictures.
-_STAYED = 3.0  # Spreads from its old level, at which a feature has not recovered.
 
 
 class Incidents:
@@ -39,8 +38,7 @@ class Incidents:
     ) -> tuple[list[Alert], list[Signal]]:
         """Act on the newest record, whose lanes are in `works`."""
         alerts, signals, stream = [], [], series.stream
-        born = int(series.features["born_at"][series.features["count"] > 0].min())
-        entity = float(stream["interval"]), born
+        entity = float(stream["interval"]), series.born
         due = [(state, place) for place, state in enumerate(self.places["state"].tolist())]
         for _, place in sorted((each for each in due if each[0] > OPEN), reverse=True):
             incident = self.places[place]
@@ -99,7 +97,7 @@ class Incidents:
         incident, time, stayed = self.places[place], int(series.stream["time"]), []
         for number in np.flatnonzero(series.lanes["incident"] == place).tolist():
             lane, work, spread = series.lanes[number], works[number], model.fits["spread"][number]
-            far = _STAYED * spread / work["shrink"]
+            far = tuning.STAYED * spread / work["shrink"]
             away = min(lane["side"] * lane["smooth"], lane["side"] * (work["away"] + lane["drift"]))
             lane["level"] -= lane["drift"]
             if away > far or (incident["state"] == OVERDUE and lane["hot_at"] == time):

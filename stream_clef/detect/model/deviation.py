@@ -67,8 +67,7 @@ def follow_level(
             - (lane["centre"] if lane["base"] == lane["base"] else 0.0)
         )
     elif fit["spread"] > 0:
-        bound = tuning.LEVEL_CLIP * fit["spread"] / work["shrink"]
-        lane["level"] += weight * min(max(away, -bound), bound)
+        lane["level"] += _clipped_step(fit, work, interval)
     elif lane["unsettled"] > 0:
         lane["level"] += weight * away
     elif not (fit["upper"] or fit["lower"]) and feature["count"] >= 2:
@@ -84,6 +83,12 @@ def follow_level(
         change = min(interval / tuning.UNSETTLED_SECONDS, 0.1) * (needed - lane["unsettled"] ** 2)
         lane["unsettled"] = math.sqrt(lane["unsettled"] ** 2 + change)
     lane["least"], lane["most"] = min(lane["least"], value), max(lane["most"], value)
+
+
+@inner
+def _clipped_step(fit: np.void, work: np.void, interval: float) -> float:
+    bound = tuning.LEVEL_CLIP * fit["spread"] / work["shrink"]
+    return float(_weight(interval) * min(max(work["away"], -bound), bound))
 
 
 @inner
@@ -113,8 +118,7 @@ def follow_change(lane: np.void, fit: np.void, work: np.void, interval: float) -
     """Keep track of where a lane has gone during its incident, in case it stays there."""
     distance = work["away"] + lane["drift"]
     if not _rests(lane, fit):
-        bound = tuning.LEVEL_CLIP * fit["spread"] / work["shrink"]
-        drift = _weight(interval) * min(max(work["away"], -bound), bound)
+        drift = _clipped_step(fit, work, interval)
         lane["level"], lane["drift"] = lane["level"] + drift, lane["drift"] + drift
     if lane["held_for"] <= 1:
         lane["smooth"], lane["smoother"], lane["misfit"] = distance, distance, 0.0

@@ -10,8 +10,6 @@ from stream_clef.detect.packing import Singles
 from stream_clef.jit import compiled, compiled_sums, inner
 from stream_clef.records import Floats
 
-_WILD = 4  # Times the third largest deviation, at which the two largest are cut off.
-
 
 @inner
 def bent(z: float) -> float:
@@ -38,7 +36,7 @@ def fit_scale(table: Singles, calm: Singles, outer: Floats, steps: Floats, fits:
     pulled_in = mean_squares(table, calm, -fits["low"], fits["high"].copy())
     full = mean_squares(table, calm, -outer, outer)
     fits["spread"] = np.sqrt(pulled_in + tuning.SHARE_OF_FULL_SPREAD**2 * full + grain**2)
-    bound = np.where(outer > 0, _WILD * outer, np.inf).astype(np.float32)[:, None]
+    bound = np.where(outer > 0, tuning.WILD * outer, np.inf).astype(np.float32)[:, None]
     np.clip(table, -bound, bound, out=table)
     _rescale(table, 1 / np.where(fits["spread"] > 0, fits["spread"], np.inf), True)
     fits["gain"] = 1 / np.sqrt(np.maximum(mean_squares(table, calm), 1))

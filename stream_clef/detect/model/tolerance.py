@@ -10,8 +10,6 @@ from stream_clef.detect.packing import Singles
 from stream_clef.jit import compiled
 from stream_clef.records import Floats, Integers
 
-_HIGHEST = 8  # Occasions that show how heavy a tail is.
-
 
 class Occasions:
     """The window in short stretches. What is reached on enough of them is a habit.
@@ -74,7 +72,7 @@ def fit_tolerance(
     above, below = (_largest(each, tuning.HABIT_OCCASIONS)[:, -1] for each in peaks)
     fits["far_above"] = np.maximum(above, np.minimum(below, tuning.BEND)) + tuning.FAR
     fits["far_below"] = np.maximum(below, np.minimum(above, tuning.BEND)) + tuning.FAR
-    highest = _largest(peaks.max(axis=0), _HIGHEST + 2)[:, 2:]
+    highest = _largest(peaks.max(axis=0), tuning.HIGHEST + 2)[:, 2:]
     apart = (highest - highest[:, -1:]).sum(axis=1) / max(highest.shape[1] - 1, 1)
     fits["beyond"] = tuning.BEYOND / np.maximum(apart * tuning.BEYOND / tuning.HEAVY, 1)
     return noise

@@ -18,8 +18,6 @@ from stream_clef.detect.profile.days import HIGH, KEPT, LOW, MEAN
 BELOW, USUAL, ABOVE = range(3)
 
 _HOUR = tuning.SLOTS // 24
-_WORKING_DAYS, _WEEKEND_DAYS = 5, 4
-_WEEKLY_MARGIN = 3.0  # Ordinary widths of the band by which a weekly job stands out.
 
 
 def forecast(
@@ -31,7 +29,7 @@ def forecast(
     """
     ages = [age for age in range(1, KEPT + 1) if today - age in known]
     alike = [age for age in ages if is_weekend(today - age) == is_weekend(today)]
-    peers = (alike or ages)[: _WEEKEND_DAYS if is_weekend(today) else _WORKING_DAYS]
+    peers = (alike or ages)[: tuning.WEEKEND_DAYS if is_weekend(today) else tuning.WORKING_DAYS]
     if not peers:
         return None
     raw = cache(lambda age: planes(today - age))
@@ -62,7 +60,7 @@ def forecast(
     if {6, 7, 8, 13, 14} <= set(ages):
         weekly = reduce(np.minimum, (day(age)[LOW] for age in weeks))
         beside = reduce(np.maximum, (day(age)[HIGH] for age in (6, 8, 13)))
-        low = np.where(weekly > beside + _WEEKLY_MARGIN * sum(ordinary), weekly, low)
+        low = np.where(weekly > beside + tuning.WEEKLY_MARGIN * sum(ordinary), weekly, low)
     if {1, 2} <= set(ages):
         earlier = [day(age) for age in (8, 9) if age in ages]
         high = _begun(high, [day(age)[HIGH] for age in (1, 2)], [each[HIGH] for each in earlier])

@@ -213,7 +213,10 @@ def _take_turns(rows: Sequence[Row], entity: int | None, features: Sequence[int]
     """Whether an entity's rows often have no feature in common with the row before."""
     last: dict[str, set[int]] = {}
     apart = []
-    for row in rows[: 40_000 // len(features) + 20]:
+    some = rows[: 40_000 // len(features) + 20]
+    if not any(row[features[0]] != row[features[0]] or _is_blank(row[features[0]]) for row in some):
+        return False
+    for row in some:
         name = "" if entity is None else str(row[entity])
         if filled := {n for n in features if row[n] == row[n] and not _is_blank(row[n])}:
             if name in last:

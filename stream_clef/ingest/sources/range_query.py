@@ -1,21 +1,17 @@
 """Series as JSON: Prometheus's answers to `/api/v1/query_range`, and VictoriaMetrics' export."""
 
 import re
-from collections.abc import Callable, Iterator
-from io import BytesIO
+from collections.abc import Iterator
 
 import msgspec
 import numpy as np
 
 from stream_clef.errors import InputError, RejectedError
-from stream_clef.ingest.events import Tally
-from stream_clef.ingest.formats.message import Maker, unreadable
-from stream_clef.ingest.pieces import Kind, Piece, Table
+from stream_clef.ingest.formats.message import unreadable
 from stream_clef.ingest.sources.series import SeriesStore
 from stream_clef.ingest.sources.source import Source
 from stream_clef.ingest.times import END_OF_TIME
 from stream_clef.records import SECOND, Floats, Integers
-from stream_clef.settings.input import InputSettings
 
 _ANSWER = re.compile(r'\s*[\[{].{0,200}?"(resultType"\s*:|errorType"\s*:|result"\s*:\s*\[)', re.S)
 _BARE = re.compile(r'[\s\[]*\{\s*"(metric"\s*:\s*\{|values"\s*:\s*\[\s*\[)')
@@ -37,46 +33,8 @@ class Series(msgspec.Struct):
     """VictoriaMetrics lists these apart, in milliseconds."""
 
 
-class Result(msgspec.Struct):
-    result: list[Series]
-
-
-class Answer(msgspec.Struct):
-    data: Result
-    warnings: list[str] = []
-
-
-decode_answer = msgspec.json.Decoder(Answer).decode
 _decode_series = msgspec.json.Decoder(Series).decode
 _decode_numbers = msgspec.json.Decoder(list[float]).decode
-
-
-def to_tables(
-    answer: Answer,
-    settings: InputSettings,
-    tally: Tally,
-    *,
-    position: int = 0,
-    declared: Callable[[str], Kind | None] = lambda _: None,
-) -> list[Piece | Table]:
-    """Turn an answer from `decode_answer` into a table for each entity.
-
-    Positions start at `position`, and follow time across the tables. `declared` gives the type of
-    a metric by its name. An entity whose series have no time in common gives pieces instead, which
-    never happens in a range query. A series that cannot be used is counted and left out.
-
-    >>> text = '{"data": {"result": [{"metric": {"__name__": "up"}, "values": [[60, "1"]]}]}}'
-    >>> (table,) = to_tables(decode_answer(text), InputSettings(), Tally())
-    >>> table.names, table.values.tolist()
-    (('up',), [[1.0]])
-    """
-    store = SeriesStore(Maker(settings, tally), BytesIO())
-    for series in answer.data.result:
-        try:
-            _add(series, store, declared(series.metric.get("__name__", "")))
-        except RejectedError as error:
-            tally[error.reason] += 1
-    return [item for item, _ in store.read(position)]
 
 
 def is_series_json(head: str) -> bool:
@@ -93,13 +51,13 @@ def fill(store: SeriesStore, blocks: Iterator[str], source: Source) -> None:
             series = _decode_series(text)
             if len(series.timestamps):
                 source.format = "VictoriaMetrics export"
-            _add(series, store, None)
+            _add(series, store)
         except (ValueError, RecursionError) as error:
             problem = unreadable(f"This is not a series of a range query: {error}.")
             source.skip(f"series {number}", error if isinstance(error, RejectedError) else problem)
 
 
-def _add(series: Series, store: SeriesStore, kind: Kind | None) -> None:
+def _add(series: Series, store: SeriesStore) -> None:
     numbers = to_numbers(series.values)
     if len(series.timestamps):
         seconds, values = to_numbers(series.timestamps) / 1000, numbers
@@ -108,7 +66,7 @@ def _add(series: Series, store: SeriesStore, kind: Kind | None) -> None:
     pairs = 0 if len(series.timestamps) else len(values)
     if len(seconds) != len(values) or bytes(series.values).count(b"[") != pairs + 1:
         raise unreadable("The series does not have one time for each value.")
-    if len(values) and (number := store.number(series.metric, kind)) is not None:
+    if len(values) and (number := store.number(series.metric)) is not None:
         store.add(number, to_times(seconds), values)
 
 

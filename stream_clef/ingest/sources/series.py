@@ -72,12 +72,12 @@ class SeriesStore:
             )
         self.samples += len(times)
 
-    def read(self, position: int = 0) -> Iterator[tuple[Piece | Table, float]]:
+    def read(self) -> Iterator[tuple[Piece | Table, float]]:
         """Yield all in the order of time, each with the share that has then been read."""
         index = np.array(self._index).reshape(-1, 4)
         index = index[np.argsort(index[:, 0], kind="stable")]
         samples, numbers = np.empty(0, _SAMPLE), np.empty(0, np.int64)
-        count = max(_BLOCKS, len(self._series))
+        count, position = max(_BLOCKS, len(self._series)), 0
         for start in range(0, len(index), count):
             blocks = index[start : start + count]
             samples = np.concatenate([samples, self._load(blocks)])

@@ -13,7 +13,7 @@ from stream_clef.errors import InputError
 from stream_clef.ingest.events import Tally
 from stream_clef.ingest.pieces import as_pieces
 from stream_clef.ingest.sources import series, source
-from stream_clef.ingest.sources.range_query import decode_answer, to_tables
+from stream_clef.ingest.sources.read import read_file
 from stream_clef.settings.input import InputSettings
 
 T = 1_704_063_600  # An hour before 2024 began.
@@ -256,7 +256,7 @@ def test_jobs_that_scrape_at_their_own_moments_share_records(from_file):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_series_read_as_columns_equal_samples_read_one_by_one(seed, monkeypatch):
+def test_series_read_as_columns_equal_samples_read_one_by_one(seed, monkeypatch, tmp_path):
     for name, size in ("_BLOCK", 5), ("_BLOCKS", 3), ("_CELLS", 0):
         monkeypatch.setattr(series, name, size)
     generator, result, expected = np.random.default_rng(seed), [], {}
@@ -267,11 +267,11 @@ def test_series_read_as_columns_equal_samples_read_one_by_one(seed, monkeypatch)
         values = [[T + n / 4, text] for n, text in zip(steps, texts, strict=True)]
         result.append({"metric": {"__name__": name, "instance": host}, "values": values})
         expected |= {(host, t, name): float(v) for t, v in values if np.isfinite(float(v))}
-    decoded = decode_answer(json.dumps({"data": {"result": result}}))
-    tables = to_tables(decoded, InputSettings(), Tally(), position=7)
+    (path := tmp_path / "answer").write_text(json.dumps({"data": {"result": result}}))
+    tables = read_file(path, InputSettings(), Tally())
     rows = sorted(as_pieces(tables), key=lambda piece: piece.position)
     assert [piece.time for piece in rows] == sorted(piece.time for piece in rows)
-    assert (rows[0].position, len({piece.position for piece in rows})) == (7, 180)
+    assert (rows[0].position, len({piece.position for piece in rows})) == (0, 180)
     found = {
         (piece.entity, piece.time / 10**9, name): value
         for piece in rows
