@@ -4,6 +4,7 @@ import json
 import re
 from codecs import BOM_UTF8
 from functools import lru_cache
+from typing import cast
 from uuid import UUID
 
 import msgspec
@@ -25,6 +26,7 @@ from stream_clef.ingest.formats import (
     typed,
     zabbix,
 )
+from stream_clef.ingest.formats.flat import FlatReader
 from stream_clef.ingest.formats.message import Document, Maker, Origin, too_deep, unreadable
 from stream_clef.ingest.formats.plain import PlainReader
 from stream_clef.ingest.pieces import PartlyRejectedError, Piece
@@ -59,7 +61,7 @@ class Decoder:
     def __init__(self, settings: InputSettings, tally: Tally) -> None:
         self._settings, self._tally = settings, tally
         self._maker = Maker(settings, tally)
-        self._plain = PlainReader(self._maker)
+        self._plain, self._flat = PlainReader(self._maker), FlatReader(self._maker)
         self._quick = prometheus.QuickReader(self._maker)
         self._avro = avro.AvroReader(settings)
         self._key = lru_cache(maxsize=2**14)(self._read_key)
@@ -79,7 +81,7 @@ class Decoder:
         Raise RejectedError if the message cannot be used, and RegistryError if it cannot yet.
         If only some of its points are at fault, `salvaged` gets the others from the error.
         """
-        settings, maker = self._settings, self._maker
+        settings = self._settings
         if not value:
             self._tally["tombstone"] += 1
             return []
@@ -87,21 +89,33 @@ class Decoder:
             raise too_large(settings)
         if self.format == "prometheus" and (piece := self._quick(value, position)):
             return [piece]
-        maker.budget, point = maker.full_budget, maker.point
-        point.first, point.count = None, 0
         time = None if timestamp_ms is None else timestamp_ms * 1_000_000
         if time is not None and not 0 <= time < END_OF_TIME:
             time = None
-        errors = self._tally.get("collector_error")
+        if self.format == "json" and (piece := self._flat(value, key, time, position)):
+            return [piece]
+        return self._read(value, key, time, position)
+
+    def _read(
+        self, value: bytes, key: bytes | None, time: int | None, position: int
+    ) -> list[Piece]:
+        settings, maker, point = self._settings, self._maker, self._maker.point
+        maker.budget, point.first, point.count = maker.full_budget, None, 0
+        errors, name, lasting = self._tally.get("collector_error"), None, True
         try:
-            name = None
             if key:
                 try:
                     name = self._key(key) if len(key) <= _CACHED_KEY_BYTES else self._read_key(key)
                 except RejectedError:  # It has no schema, or none yet. So this is not remembered.
-                    name = key.hex()
+                    name, lasting = key.hex(), False
             origin = Origin(name, time, position)
-            pieces = self._from_bytes(value, origin, settings.format)
+            if settings.format in ("auto", "json") and value[:2] == b'{"':
+                document = parse_json(value)
+                pieces = self._from_document(document, origin, settings.format)
+                if lasting and self.format == "json" and len(pieces) == 1:
+                    self._learn(cast(Document, document), key, pieces[0])
+            else:
+                pieces = self._from_bytes(value, origin, settings.format)
         except RecursionError:
             raise too_deep(settings) from None
         if point.first is not None:
@@ -113,9 +127,13 @@ class Decoder:
             self._tally["empty"] += 1
         return pieces
 
+    def _learn(self, document: Document, key: bytes | None, piece: Piece) -> None:
+        if (flat := self._plain.layout_of(document)) and document.keys().isdisjoint(_MARKS):
+            host = document[flat.host] if flat.host else ""
+            if isinstance(host, str):
+                self._flat.learn(flat, key, host, piece.entity)
+
     def _from_bytes(self, value: bytes, origin: Origin, named: str) -> list[Piece]:
-        if named == "auto" and value[:2] == b'{"':
-            return self._from_document(parse_json(value), origin, named)
         if named == "avro" or (named == "auto" and avro.is_framed(value)):
             return self._from_envelope("avro", self._avro(value), origin)
         if named in ("auto", "otlp") and otlp.is_protobuf(value):

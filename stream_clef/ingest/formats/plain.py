@@ -44,7 +44,7 @@ class _Roles:
 
 
 @dataclass(frozen=True, slots=True)
-class _Flat:
+class Flat:
     """The keys of a document that held a record's numbers, a time, a host and nothing else."""
 
     keys: tuple[str, ...]
@@ -61,11 +61,15 @@ class PlainReader:
         self._maker = maker
         self._roles = lru_cache(maxsize=256)(self._find_roles)
         self._without = lru_cache(maxsize=256)(self._select_others)
-        self._flat: _Flat | None = None
+        self._flat: Flat | None = None
 
     def __call__(self, document: Document, origin: Origin) -> list[Piece]:
         piece = self._again(document, origin)
         return self._read(document, origin) if piece is None else [piece]
+
+    def layout_of(self, document: Document) -> Flat | None:
+        """Return the layout of a document that has just been read, if it is a flat one."""
+        return self._flat if self._flat and tuple(document) == self._flat.keys else None
 
     def _again(self, document: Document, origin: Origin) -> Piece | None:
         """Read a document that is just like the last flat one, in half the time. Else None."""
@@ -140,7 +144,7 @@ class PlainReader:
             and (roles.time or not any(map(names.is_about_time, fields)))
             and 0 < len(features) == len(fields) - sum(map(bool, special))
         ):
-            self._flat = _Flat(tuple(fields), time_key, host_key, features, getter)
+            self._flat = Flat(tuple(fields), time_key, host_key, features, getter)
         if not features:
             raise RejectedError("no_values", "No field of the message is a number.")
         time, timed = maker.time(stamp, origin), stamp is not None
