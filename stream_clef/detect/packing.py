@@ -45,7 +45,7 @@ def unpack(packed: Packed) -> Floats:
 
 
 def medians(table: NDArray[_Float]) -> NDArray[_Float]:
-    """Return a middle value of each row, leaving out NaN. Far quicker than `nanmedian`."""
+    """Return a middle value of each row, leaving out NaN, or 0 if it has nothing else."""
     middles = np.empty(len(table), table.dtype)
     _pick_middles(np.ascontiguousarray(np.sort(table)), middles)
     return middles
@@ -57,7 +57,8 @@ def _pick_middles(ordered: NDArray[_Float], middles: NDArray[_Float]) -> None:
         count = ordered.shape[1]
         while count > 1 and ordered[row, count - 1] != ordered[row, count - 1]:
             count -= 1
-        middles[row] = ordered[row, (count - 1) // 2]
+        middle = ordered[row, (count - 1) // 2]
+        middles[row] = middle if middle == middle else 0
 
 
 @compiled

@@ -5,7 +5,7 @@ import numpy as np
 from stream_clef.detect import tuning
 from stream_clef.detect.incidents.threshold import firing_level
 from stream_clef.detect.model.fit import Model, Sample, constant_fits, fit_limits, fit_model
-from stream_clef.detect.model.groups import Groups, find_groups
+from stream_clef.detect.model.groups import Groups, find_extremes, find_groups
 from stream_clef.detect.model.neighbourhoods import neighbourhoods
 from stream_clef.detect.model.schedule import tail_size
 from stream_clef.detect.model.tails import Tails
@@ -33,7 +33,7 @@ class Refitter:
         self._table = table = window.deviations(self._names, series.of_lanes("born"), start)
 
         self._k = tail_size(table.shape[1], settings)
-        valid = np.count_nonzero(table == table, axis=1)
+        self._valid = valid = np.array([np.count_nonzero(it == it) for it in table], np.int64)
         ready = valid >= min(settings.first_fit, table.shape[1]) // 2
         self._fits = constant_fits(self._names, ready, settings)
         steps = np.where(lanes["step"] < np.inf, np.minimum(lanes["step"], LARGEST), 0)
@@ -42,6 +42,7 @@ class Refitter:
         outer = largest[:, :, tuning.OUTER].max(axis=1).astype(np.float64)
         since = np.where(lanes["since"] + settings.first_fit <= window.sealed, lanes["since"], 0)
         self._sample = Sample(table, since - start, outer, steps)
+        self._largest = largest[:, :, 0]
         self._parts = neighbourhoods(table, self._fits)
 
     def phase(self) -> int:
@@ -50,7 +51,9 @@ class Refitter:
 
     def groups(self, finder: GroupFinder) -> tuple[Groups, bool]:
         """Raises RuleError."""
-        return find_groups(self._names, self._table, self._fits, self._k, finder, self._parts)
+        extremes = find_extremes(self._table, self._fits, self._largest)
+        window = self._names, self._table, self._valid, extremes
+        return find_groups(*window, self._k, finder, self._parts)
 
     def model(self, groups: Groups) -> Model:
         """This must be the last call."""

@@ -71,7 +71,7 @@ class Window:
         """Pack the open block's records, and evict the blocks that are too old."""
         values, deviations = np.ascontiguousarray(self.open[:filled].transpose(1, 2, 0))
         rows = self.open_rows.view(_RAW_ROW)[:filled].copy().view(ROW)
-        centres = np.nan_to_num(medians(values[:, :: max(filled // 16, 1)]))
+        centres = medians(values[:, :: max(filled // 16, 1)])
         self.blocks.append(Block(self.sealed, names, pack(deviations), rows))
         self.pictured.append(Block(self.sealed, names, pack(values, centres), np.zeros(0, ROW)))
         self.sealed += filled

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stream_clef.detect import tuning
 from stream_clef.detect.layouts import FIT, Rows
-from stream_clef.detect.model.groups import Groups, as_bits, membership
+from stream_clef.detect.model.groups import Groups, membership
 from stream_clef.detect.model.partners import Partners, predict, regress
 from stream_clef.detect.model.scale import fit_scale
 from stream_clef.detect.model.tails import limits
@@ -33,7 +33,7 @@ class Model:
     @cached_property
     def members(self) -> NDArray[np.uint64]:
         """For each item, the set of its groups as bits."""
-        return as_bits(membership(self.groups, self.names))
+        return membership(self.groups, self.names)
 
     def widened(self, names: tuple[str, ...], fits: Rows) -> "Model":
         """Add lanes, which have no partners."""
@@ -88,21 +88,28 @@ def fit_model(
 ) -> Model:
     """Fit each neighbourhood by itself. This completes `fits`."""
     members = membership(groups, names)
+    members = members[0::2] | members[1::2]
     if len(neighbourhoods) == 1:
-        return Model(names, groups, fits, *_fit(members, fits, sample, calm, days))
+        return Model(names, groups, fits, *_fit(_share_a_group(members), fits, sample, calm, days))
     shape = len(names), tuning.MOST_PARTNERS
     partners, slopes = np.zeros(shape, np.uint32), np.zeros(shape, np.float32)
     for lanes in neighbourhoods:
-        own, items = fits[lanes], members[np.ravel([2 * lanes, 2 * lanes + 1], "F")]
-        part = Sample._make(each[lanes] for each in sample)
-        found, weights = _fit(items[:, items.any(axis=0)], own, part, calm, days)
+        own, part = fits[lanes], Sample._make(each[lanes] for each in sample)
+        found, weights = _fit(_share_a_group(members[lanes]), own, part, calm, days)
         fits[lanes], width = own, found.shape[1]
         partners[lanes, :width], slopes[lanes, :width] = lanes[found], weights
     return Model(names, groups, fits, partners, slopes)
 
 
+def _share_a_group(members: NDArray[np.uint64]) -> NDArray[np.bool_]:
+    """Return a table of lanes by lanes, given each one's groups as bits."""
+    table = np.unpackbits(members.view(np.uint8), axis=1)
+    in_group = table[:, table.any(axis=0)].astype(np.float32)
+    return in_group @ in_group.T > 0
+
+
 def _fit(
-    members: NDArray[np.bool_], fits: Rows, sample: Sample, calm: NDArray[np.bool_], days: float
+    related: NDArray[np.bool_], fits: Rows, sample: Sample, calm: NDArray[np.bool_], days: float
 ) -> tuple[Partners, Singles]:
     """Learn what predicts each lane, and how well.
 
@@ -125,7 +132,7 @@ def _fit(
         present = present[:1]
     filled = table if len(present) == 1 else np.where(present, table, np.float32(0))
     weighted = filled * np.where(calm, 1, tuning.IN_INCIDENT**0.5).astype(np.float32)
-    partners, slopes, copies, near = regress(weighted, present, members)
+    partners, slopes, copies, near = regress(weighted, present, related)
     fits["vote"] = 1 / copies
     del weighted
     predicted = predict(filled, partners, slopes)

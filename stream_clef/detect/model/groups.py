@@ -1,6 +1,7 @@
 """The groups of an entity: found in its window, and held in the form that verdicts need."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,29 +24,45 @@ TAILS = ("upper", "lower")
 Groups = tuple[tuple[Item, ...], ...]
 
 
+class Extremes(NamedTuple):
+    """The items that are watched, and extreme somewhere in a window."""
+
+    items: Integers
+    marks: NDArray[np.bool_]
+    """Items by records."""
+
+
+def find_extremes(table: Singles, fits: Rows, largest: Singles) -> Extremes:
+    """`largest` has each lane's largest size on either side."""
+    bounds = np.column_stack([fits["high"], fits["low"]]).astype(np.float32)
+    items = np.flatnonzero(np.column_stack([fits["upper"], fits["lower"]]) & (largest > bounds))
+    marks = np.empty((len(items), table.shape[1]), bool)
+    for row, item in enumerate(items.tolist()):
+        if item % 2:
+            np.less(table[item // 2], -bounds.flat[item], out=marks[row])
+        else:
+            np.greater(table[item // 2], bounds.flat[item], out=marks[row])
+    return Extremes(items, marks)
+
+
 def find_groups(
     names: Sequence[str],
     table: Singles,
-    fits: Rows,
+    valid: Integers,
+    extremes: Extremes,
     k: int,
     finder: GroupFinder,
     neighbourhoods: Sequence[Integers],
 ) -> tuple[Groups, bool]:
     """Return the groups in a table of deviations, and whether the search was exact.
 
-    Raises RuleError.
+    `valid` counts each lane's values. Raises RuleError.
     """
-    watched = np.flatnonzero(np.column_stack([fits["upper"], fits["lower"]]))
-    lanes, upper = watched // 2, watched % 2 == 0
-    extreme = np.empty((len(watched), table.shape[1]), bool)
-    for row, lane in enumerate(lanes.tolist()):
-        beyond, bound = (np.greater, fits["high"]) if upper[row] else (np.less, -fits["low"])
-        beyond(table[lane], np.float32(bound[lane]), out=extreme[row])
-    used = extreme.any(axis=1)
-    if not used.any():
+    watched, extreme = extremes
+    if not len(watched):
         return (), True
-    watched, lanes, upper, extreme = watched[used], lanes[used], upper[used], extreme[used]
-    valid = np.count_nonzero(table == table, axis=1)[lanes]
+    lanes, upper = watched // 2, watched % 2 == 0
+    valid = valid[lanes]
 
     def depths() -> NDArray[np.int32]:
         # Scaled as k is for missing values, and held back where a value is too near to be extreme.
@@ -58,23 +75,20 @@ def find_groups(
     parts = [np.flatnonzero(np.isin(lanes, each, kind="table")) for each in neighbourhoods]
     result = finder.find(tails, REFIT_BUDGET, parts)
     items = [Item(names[item // 2], TAILS[item % 2]) for item in watched.tolist()]
-    return tuple(tuple(items[at] for at in group.items) for group in result.groups), result.exact
+    groups = tuple(tuple(map(items.__getitem__, group.items)) for group in result.groups)
+    return groups, result.exact
 
 
-def membership(groups: Groups, names: Sequence[str]) -> NDArray[np.bool_]:
-    """Return a table of items by groups. Members that are not among `names` are left out."""
-    columns = {name: 2 * column for column, name in enumerate(names)}
-    table = np.zeros((2 * len(names), len(groups)), bool)
-    for number, group in enumerate(groups):
-        rows = [columns[it.name] + (it.tail == "lower") for it in group if it.name in columns]
-        table[rows, number] = True
-    return table
-
-
-def as_bits(table: NDArray[np.bool_]) -> NDArray[np.uint64]:
-    """Pack each item's groups into words, for `judge`."""
-    padded = np.pad(table, ((0, 0), (0, -table.shape[1] % 64)))
-    return np.packbits(padded, axis=1).view(np.uint64)
+def membership(groups: Groups, names: Sequence[str]) -> NDArray[np.uint64]:
+    """Return each item's set of groups as bits. Members that are not among `names` are left out."""
+    rows, spare = {name: 2 * lane for lane, name in enumerate(names)}, 2 * len(names)
+    items = [rows.get(it.name, spare) + (it.tail == "lower") for group in groups for it in group]
+    numbers = np.arange(len(groups)).repeat(np.fromiter(map(len, groups), np.intp))
+    table = np.zeros((spare + 2, -(-len(groups) // 64) * 8), np.uint8)
+    np.bitwise_or.at(
+        table, (np.array(items, np.intp), numbers // 8), (128 >> numbers % 8).astype(np.uint8)
+    )
+    return table[:spare].view(np.uint64)
 
 
 @inner

@@ -34,7 +34,7 @@ def _strongest_links(extremes: list[Integers], rows: int) -> Integers:
     """Return pairs of each lane and those that share most extremes with it, strongest first."""
     count, records = len(extremes), np.concatenate(extremes)
     lanes = np.arange(count, dtype=np.uint32).repeat([len(each) for each in extremes])
-    by_record = lanes[np.argsort(records, kind="stable")]
+    by_record = lanes[np.argsort(records.astype(np.min_scalar_type(rows)), kind="stable")]
     starts = np.bincount(records + 1, minlength=rows + 1).cumsum()
     strongest = np.empty((count, tuning.MOST_PARTNERS), np.int64)
     for lane, own in enumerate(extremes):

@@ -11,7 +11,7 @@ Partners = NDArray[np.uint32]
 
 
 def regress(
-    levels: Singles, present: NDArray[np.bool_], members: NDArray[np.bool_]
+    levels: Singles, present: NDArray[np.bool_], related: NDArray[np.bool_]
 ) -> tuple[Partners, Singles, Floats, Floats]:
     """Return each feature's partners and their weights, padded with zeros.
 
@@ -22,8 +22,7 @@ def regress(
     has, and how many near copies, itself included.
     """
     covariance = _covariance(levels, present)
-    in_group = (members[0::2] | members[1::2]).astype(np.float32)
-    closeness = np.where(in_group @ in_group.T > 0, np.abs(covariance), 0)
+    closeness = np.where(related, np.abs(covariance), 0)
     variances = np.diagonal(covariance)
     copies = covariance**2 > tuning.COPY**2 * np.outer(variances, variances)
     np.fill_diagonal(copies, True)

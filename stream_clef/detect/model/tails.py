@@ -40,18 +40,20 @@ class Tails:
         state = self._sizes, self._numbers, self._floors
         short = np.empty(self._floors.shape, bool)
         _merge(*state, table, start, fresh, count, short)
-        for lane, side in np.argwhere(short).tolist():
-            self._rebuild(lane, side, np.fmax((1 - 2 * side) * table[lane], 0), start)
+        for lane in np.flatnonzero(short.any(axis=1)).tolist():
+            self._rebuild(lane, table[lane], start)
         return self._sizes[:, :, :count]
 
-    def _rebuild(self, lane: int, side: int, values: Singles, start: int) -> None:
-        room = self._sizes.shape[2]
-        floor = np.sort(values)[-room - 1] if len(values) > room else 0
-        places = np.flatnonzero(values > floor)
-        places = places[np.argsort(-values[places])]
-        self._sizes[lane, side] = self._floors[lane, side] = floor  # Any number may equal it.
-        self._sizes[lane, side, : len(places)] = values[places]
-        self._numbers[lane, side, : len(places)] = (start + places) % 2**32
+    def _rebuild(self, lane: int, values: Singles, start: int) -> None:
+        room, ordered = self._sizes.shape[2], np.sort(values)
+        known = ordered[: ordered.searchsorted(np.float32(np.nan))]
+        for side, signed in enumerate((values, -values)):
+            floor = max((known[-room - 1], -known[room])[side], 0) if len(known) > room else 0
+            (places,) = (signed > floor).nonzero()
+            places = places[signed[places].argsort()[::-1]]
+            self._sizes[lane, side] = self._floors[lane, side] = floor  # Any number may equal it.
+            self._sizes[lane, side, : len(places)] = signed[places]
+            self._numbers[lane, side, : len(places)] = (start + places) % 2**32
 
 
 def limits(tails: Singles, depths: Integers, steps: Floats) -> tuple[Floats, Floats]:

@@ -84,8 +84,8 @@ def _largest(table: Singles, count: int) -> Floats:
 
 def _company(jumps: Singles) -> Floats:
     """Return how many features jump with each one, itself included: Σ correlation²."""
-    filled = np.nan_to_num(jumps, copy=False)
-    products = (filled @ filled.T).astype(np.float64)
+    np.copyto(jumps, 0, where=jumps != jumps)
+    products = (jumps @ jumps.T).astype(np.float64)
     squares = np.maximum(np.diagonal(products), 1e-12)
     company: Floats = (products**2 / squares).sum(axis=1) / squares
     return np.maximum(company, 1)

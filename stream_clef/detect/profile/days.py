@@ -44,7 +44,7 @@ def seal(names: tuple[str, ...], today: Singles) -> Day:
     coarse = mean.reshape(len(names), tuning.SLOTS // _COARSE, _COARSE)
     counts = np.count_nonzero(coarse == coarse, axis=2)
     mean = np.nansum(coarse, axis=2) / np.where(counts > 0, counts, np.nan)
-    centres = np.nan_to_num(medians(mean))
+    centres = medians(mean)
     # A job that is not yet due excuses a low value. So does a dip that may be late.
     due = _spread(np.fmin, low, tuning.OVERDUE, tuning.LATE)
     late = _spread(np.fmin, low, tuning.LATE, tuning.LATE)

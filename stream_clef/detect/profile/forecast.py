@@ -38,7 +38,7 @@ def forecast(
     @cache
     def day(age: int) -> Singles:
         """A day, shifted to the level of the others, so that a trend does not widen the band."""
-        shift = np.nan_to_num(medians((raw(age)[MEAN] - template)[:, ::3]))
+        shift = medians((raw(age)[MEAN] - template)[:, ::3])
         shifted: Singles = raw(age) - shift[:, None]
         return shifted
 
@@ -67,7 +67,7 @@ def forecast(
         low = -_begun(-low, [-day(age)[LOW] for age in (1, 2)], [-each[LOW] for each in earlier])
 
     usual = np.minimum(np.maximum(usual, low), high)
-    centres = np.nan_to_num(medians(usual[:, ::3]))
+    centres = medians(usual[:, ::3])
     below, above = _habit(usual - low, ordinary[0]), _habit(high - usual, ordinary[1])
     table = np.stack([below, usual - centres[:, None], above]).transpose(2, 0, 1)
     return np.ascontiguousarray(table, np.float32), centres

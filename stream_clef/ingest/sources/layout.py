@@ -72,7 +72,8 @@ def column_kinds(rows: Sequence[Row], width: int, read_time: TimeReader) -> list
     """Return what most cells of each column are, judging by a few spread over the rows."""
     kinds = []
     for _, *column in islice(zip_longest(range(width), *rows), width):
-        cells = [cell for cell in column if cell not in ("", None)]
+        blanks = "" in column or None in column
+        cells = [cell for cell in column if cell not in ("", None)] if blanks else column
         spread = cells[:: len(cells) // 20 + 1]
         votes = Counter(kind_of(cell, read_time) for cell in spread)
         del votes["empty"]

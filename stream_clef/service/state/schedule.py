@@ -11,8 +11,8 @@ import time
 import zlib
 from typing import NamedTuple
 
-# A takeover reads about this much again, however quickly it came.
-_MESSAGES_PER_ENTITY = 200
+# A takeover reads at most this much again, which takes about as long as loading an entity.
+_MESSAGES_PER_ENTITY = 1_000
 _LEAST_MESSAGES = 5_000
 
 
