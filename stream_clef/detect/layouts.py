@@ -34,7 +34,7 @@ ROW = np.dtype(
 
 STREAM = _layout(
     i8="records time midnight day_from day_until slot filled scoring longest",
-    f8="interval strictness level budget spent",
+    f8="interval strictness level budget spent rise_1 rise_2",
 )
 """One for the entity.
 
@@ -45,6 +45,7 @@ STREAM = _layout(
 - `strictness`: how far into the tails a value must lie to be extreme.
 - `level`, `longest`: the rise at which an incident fires, and `max_incident` in nanoseconds.
 - `budget`, `spent`: `incidents_per_day`, and the recent incidents that time has not paid off.
+- `rise_1`, `rise_2`: the rise of the free lanes one and two records ago.
 """
 
 FEATURE = _layout(i8="lane born born_at count seen gone heir", f8="last gap longest_gap")

@@ -88,6 +88,7 @@ def run(
                 event = follow(
                     stream,
                     scores[row],
+                    len(features),
                     lanes,
                     fits,
                     partners,

@@ -75,6 +75,7 @@ HABIT_OWN = 3.0  # less if the feature has a habit of more than these spreads.
 
 # The verdict
 FLAGGED = 0.015  # The share of calm records that may be `unexpected`.
+LEAST_EXTREME = 1.0  # Spreads. A feature that rests on its floor is not in its lower tail.
 FEW_LANES = 10  # With more, the bar for an extreme starts higher.
 STRICTNESS_STEP = 0.08  # Mean excesses by which each such record raises the bar for an extreme,
 STRICTEST = 100.0  # up to these.
@@ -85,6 +86,8 @@ DRIFT = 0.03  # The weight of the newest record in a feature's baseline.
 BASELINE_MOST = 3.0  # Units, or a slow leak would never be news.
 SLACK = 0.5  # Units above its baseline that count for nothing, or many quiet features would add up.
 MANY_LANES = 40  # The slack grows with the logarithm of the lanes beyond these.
+RESTLESS_FEATURES, RESTLESS_SECONDS = 50, 30.0  # With more, and more often, a rise must last:
+BORNE_OUT = 0.75, 0.5  # the two records before must have had these shares of it.
 RELEASE = 0.7  # A record is calm below this share of the firing level,
 FADE_SECONDS = 9000.0  # and one share more after each such time: slight changes are soon normal.
 OUTAGE = 14.0  # Units. A rise of this size does not fade.

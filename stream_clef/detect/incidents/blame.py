@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_clef.detect import tuning
-from stream_clef.detect.layouts import FROZEN, MISSING, SUDDEN_CHANGE, Rows
+from stream_clef.detect.layouts import FROZEN, MISSING, SIZELESS, SUDDEN_CHANGE, Rows
 from stream_clef.detect.model.scale import unbent
 from stream_clef.detect.packing import Singles
 from stream_clef.jit import inner
@@ -27,6 +27,31 @@ def take_lanes(place: int, time: int, lanes: Rows, works: Rows, levels: Singles)
             if lane["charged_to"] != place:
                 lane["charged_to"], lane["total"], lane["side"], lane["kinds"] = place, 0.0, 0, 0
     return float(away)
+
+
+@inner
+def loosen(place: int, lanes: Rows, fits: Rows, works: Rows, levels: Singles) -> None:
+    """Free the recovered lanes of a calm incident, so that it hides no other fault in them.
+
+    It keeps its lead, and has them all back if that returns.
+    """
+    most, lead = 0.0, 0
+    for number in range(len(lanes)):
+        if lanes[number]["charged_to"] == place and lanes[number]["total"] > most:
+            most, lead = lanes[number]["total"], number
+    moved = lanes[lead]["side"] * levels[lead] > tuning.LEAST_EXCESS
+    odd = works[lead]["surprise"] > (lanes[lead]["baseline"] + tuning.LEAST_EXCESS) ** 2
+    returned = odd and (moved or works[lead]["kinds"] & SIZELESS > 0)
+    for number in range(len(lanes)):
+        lane = lanes[number]
+        if lane["charged_to"] != place:
+            continue
+        if returned and lane["incident"] < 0:
+            lane["incident"], lane["held_for"], lane["drift"] = place, 0, 0.0
+        calm = works[number]["part"] < tuning.LEAST_EXCESS**2
+        unmoved = abs(lane["drift"]) <= fits[number]["spread"] / 2
+        if calm and unmoved and not returned and number != lead:
+            lane["incident"] = -1
 
 
 @inner

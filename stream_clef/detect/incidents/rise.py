@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stream_clef.detect import tuning
-from stream_clef.detect.incidents.blame import charge, take_lanes
+from stream_clef.detect.incidents.blame import charge, loosen, take_lanes
 from stream_clef.detect.incidents.bursts import allowance, follow_bursts
 from stream_clef.detect.layouts import FROZEN, MISSING, SIZELESS, Rows
 from stream_clef.detect.model.partners import Partners
@@ -25,6 +25,7 @@ FREE, OPEN, GROWN, FIRED, CALMED, OVERDUE = range(6)
 def follow(
     stream: np.void,
     score: float,
+    features: int,
     lanes: Rows,
     fits: Rows,
     partners: Partners,
@@ -40,12 +41,16 @@ def follow(
         incident = incidents[place]
         incident["rise"] = 0.0
         if incident["state"] == OPEN:
-            hot |= time - incident["hot_at"] < _join(stream)
+            if time - incident["hot_at"] < _join(stream):
+                hot = True
+            else:
+                loosen(place, lanes, fits, works, levels)
             if newest < 0 or incident["started"] > incidents[newest]["started"]:
                 newest = place
     over = max(stream["spent"] - stream["budget"], 0.0)
     level = stream["level"] * min(1 + tuning.OVERSPENT * over, tuning.OVERSPENT_MOST)
     free, gradual, frozen_at = _rises(time, hot, lanes, partners, weights, works, levels, incidents)
+    free = _lasted(stream, features, free)
     # Features of one stuck source are noticed one by one.
     joining = frozen_at >= 0 or (newest >= 0 and _joins(stream, incidents[newest], gradual))
     needed = level * (tuning.SECOND_FAULT if hot and not joining else 1.0)
@@ -54,6 +59,7 @@ def follow(
         place = frozen_at if frozen_at >= 0 else newest
         place = place if joining else _open(stream, incidents, row["threshold"], newest)
         _take_in(incidents[place], free, take_lanes(place, time, lanes, works, levels))
+        stream["rise_1"] = stream["rise_2"] = 0.0
     event = False
     if newest >= 0 or free > needed:
         event = _move_on(stream, score, level, lanes, fits, works, levels, incidents, row)
@@ -105,6 +111,19 @@ def _rises(
         work["excess"] = max(excess, 0.0)
         lane["baseline"] += tuning.DRIFT * (min(size, tuning.BASELINE_MOST) - lane["baseline"])
     return math.sqrt(free), 2 * creeping > free, frozen_at if freezing else -1
+
+
+@inner
+def _lasted(stream: np.void, features: int, rise: float) -> float:
+    """Return the part of a rise that counts.
+
+    Among many features that are read every few seconds, some always twitch: a flush of the page
+    cache, a process that starts. There a rise counts only as far as it has lasted.
+    """
+    borne_out = min(stream["rise_1"] / tuning.BORNE_OUT[0], stream["rise_2"] / tuning.BORNE_OUT[1])
+    stream["rise_1"], stream["rise_2"] = rise, stream["rise_1"]
+    restless = features > tuning.RESTLESS_FEATURES and stream["interval"] < tuning.RESTLESS_SECONDS
+    return float(min(rise, borne_out)) if restless else rise
 
 
 @inner

@@ -18,7 +18,7 @@ def firing_summary(findings: Sequence[Finding]) -> str:
     if "missing" in lead.kinds or "frozen" in lead.kinds:
         return _stalled_summary(findings)
     if "beyond_range" in lead.kinds and not lead.usual.low <= lead.value <= lead.usual.high:
-        first = f"{lead.name} is at {state}, far beyond anything seen lately"
+        first = f"{lead.name} is at {state}, far beyond its usual range"
     elif "sudden_change" in lead.kinds:
         verb = "jumped" if lead.value > lead.expected else "dropped"
         first = f"{lead.name} {verb} from {spell(lead.expected, lead)} to {state}"

@@ -140,6 +140,8 @@ def _fit(
     share = copies / np.maximum(near, copies)
     fits["own"], fits["beyond"] = fits["own"] * share, fits["beyond"] * np.sqrt(share)
     _allow_for_wandering(fits, partners, slopes, looks=len(calm) * roughness)
+    for side in "high", "low":
+        fits[side] = np.maximum(fits[side], tuning.LEAST_EXTREME * fits["spread"])
     return partners, slopes
 
 
