@@ -83,7 +83,7 @@ def host(values: np.ndarray, series: int, rows: range) -> Batch:
     """Three fifths of the series are constant. The rest are the server's, shifted in time."""
     moving, numbers = values[:, values.std(axis=0) > 0], np.array(rows)
     shifts = range(0, 4001 * (series // moving.shape[1] + 1), 4001)
-    table = np.hstack([moving.take(numbers + each, 0, mode="wrap") for each in shifts])
+    table = np.hstack([moving[(numbers + each) % len(moving)] for each in shifts])
     table = table[:, :series]
     table[:, 2 * series // 5 :] = 1.0
     return Batch("host", tuple(map(str, range(series))), numbers * 60 * SECOND, table, numbers)

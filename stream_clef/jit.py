@@ -28,7 +28,7 @@ def compiled_sums(function: _Function) -> _Function:
 def inner(function: _Function) -> _Function:
     """For a function that only compiled ones call. It compiles far sooner, as part of them."""
     bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(_Function, njit(error_model="numpy", **bare)(function))
+    return cast(_Function, njit(error_model="numpy", forceinline=True, **bare)(function))
 
 
 def _compile(function: _Function, liberties: set[str]) -> _Function:

@@ -10,6 +10,9 @@ from stream_clef.detect.packing import Singles
 from stream_clef.jit import compiled
 from stream_clef.records import Floats, Integers
 
+_ABREAST = 6  # Rows that are averaged side by side, since each step of one waits for its last.
+_ZERO, _TINY = np.float32(0), np.float32(1e-6)  # Tiny numbers make products crawl.
+
 
 class Occasions:
     """The window in short stretches. What is reached on enough of them is a habit.
@@ -54,7 +57,7 @@ def fit_tolerance(
     residuals = np.subtract(levels, predicted, out=predicted)
     fits["residual"] = unit(mean_squares(residuals, calm), residuals, tuning.HABIT_RESIDUAL)
     jumps = residuals
-    _jumps(levels, jumps)
+    _jumps(levels, jumps, np.zeros(len(levels), np.float32))
     noise = mean_squares(jumps, calm)
     worth = np.minimum(
         tuning.HABIT_JUMP, tuning.JOINT_JUMP / (_company(jumps) * fits["vote"]) ** 0.5
@@ -62,7 +65,7 @@ def fit_tolerance(
     fits["jump"], fits["jump_weight"] = unit(noise, jumps, worth), np.clip(1 - noise, 0, 1)
 
     staying = jumps
-    _stay(levels, staying)
+    _stay(levels, staying, np.zeros(len(levels), np.float32))
     fits["stay"] = np.maximum(occasions.habit(staying) + 1, tuning.LEAST_STAY)
 
     # The highest occasions lie far apart if the tail is heavy, and then a new record says little.
@@ -104,23 +107,24 @@ def _peaks(table: Singles, cuts: Integers, peaks: Singles) -> None:
 
 
 @compiled
-def _jumps(levels: Singles, jumps: Singles) -> None:
-    for row in range(len(levels)):
-        recent = np.float32(0)
+def _jumps(levels: Singles, jumps: Singles, recents: Singles) -> None:
+    for first in range(0, len(levels), _ABREAST):
         for place in range(levels.shape[1]):
-            jump = jumps[row, place] = levels[row, place] - recent
-            recent += np.float32(tuning.RECENT) * (jump if jump == jump else np.float32(0))
-            recent = np.float32(0) if abs(recent) < 1e-6 else recent
+            for row in range(first, min(first + _ABREAST, len(levels))):
+                jump = jumps[row, place] = levels[row, place] - recents[row]
+                recent = recents[row] + np.float32(tuning.RECENT) * (
+                    jump if jump == jump else _ZERO
+                )
+                recents[row] = _ZERO if abs(recent) < _TINY else recent
 
 
 @compiled
-def _stay(levels: Singles, staying: Singles) -> None:
+def _stay(levels: Singles, staying: Singles, averages: Singles) -> None:
     most = np.float32(tuning.STAYING_CLIP)
-    for row in range(len(levels)):
-        average = np.float32(0)
+    for first in range(0, len(levels), _ABREAST):
         for place in range(levels.shape[1]):
-            level = levels[row, place]
-            if level == level:
-                average += np.float32(tuning.STAYING) * (min(max(level, -most), most) - average)
-            average = np.float32(0) if abs(average) < 1e-6 else average
-            staying[row, place] = average
+            for row in range(first, min(first + _ABREAST, len(levels))):
+                level, average = levels[row, place], averages[row]
+                if level == level:
+                    average += np.float32(tuning.STAYING) * (min(max(level, -most), most) - average)
+                staying[row, place] = averages[row] = _ZERO if abs(average) < _TINY else average
