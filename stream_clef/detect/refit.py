@@ -42,8 +42,8 @@ class Refitter:
         outer = largest[:, :, tuning.OUTER].max(axis=1).astype(np.float64)
         since = np.where(lanes["since"] + settings.first_fit <= window.sealed, lanes["since"], 0)
         self._sample = Sample(table, since - start, outer, steps)
-        self._largest = largest[:, :, 0]
-        self._parts = neighbourhoods(table, self._fits)
+        self._extremes = find_extremes(table, self._fits, largest[:, :, 0])
+        self._parts = neighbourhoods(len(table), self._extremes)
 
     def phase(self) -> int:
         """Return a number that differs between entities, whatever their names and units."""
@@ -51,12 +51,12 @@ class Refitter:
 
     def groups(self, finder: GroupFinder) -> tuple[Groups, bool]:
         """Raises RuleError."""
-        extremes = find_extremes(self._table, self._fits, self._largest)
-        window = self._names, self._table, self._valid, extremes
+        window = self._names, self._table, self._valid, self._extremes
         return find_groups(*window, self._k, finder, self._parts)
 
     def model(self, groups: Groups) -> Model:
         """This must be the last call."""
+        del self._extremes
         calm = ~self._rows["alerting"]
         if np.count_nonzero(calm) < len(calm) // 2:
             calm = np.ones_like(calm)

@@ -44,7 +44,7 @@ STALL = 12.5  # Units for either. That and a first move grow with the firing lev
 NOISY = 6.5  # from this one on, so that noise does not hide them.
 
 # Partners
-WIDE, NEIGHBOURS = 512, 256  # An entity of more lanes is refitted in parts of at most so many.
+WIDE, NEIGHBOURS = 512, 128  # An entity of more lanes is refitted in parts of at most so many.
 MOST_PARTNERS = 32  # Bounds the cost of a record.
 RIDGE = 1.0  # Variances. Keeps partners that resemble each other from cancelling out.
 COPY = 0.9999  # Features with this correlation are one signal, and share one vote.

@@ -4,30 +4,30 @@ Groups and partners are found within a neighbourhood. The pairs that are most of
 same record are put together first, so a group is cut only where its neighbourhood is full.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_clef.detect import tuning
-from stream_clef.detect.layouts import Rows
-from stream_clef.detect.packing import Singles
+from stream_clef.detect.model.groups import Extremes
 from stream_clef.jit import compiled
 from stream_clef.records import Integers
 
+_RECORDS = 5_000  # Of a longer window, about so many are enough to see which lanes belong together.
 
-def neighbourhoods(table: Singles, fits: Rows) -> list[Integers]:
-    """Return the lanes of each, in order. An entity that is not wide has one."""
-    if len(table) <= tuning.WIDE:
-        return [np.arange(len(table))]
-    highs = np.where(fits["upper"], fits["high"], np.inf).astype(np.float32)
-    lows = np.where(fits["lower"], -fits["low"], -np.inf).astype(np.float32)
-    extremes = [
-        np.flatnonzero((values > high) | (values < low))
-        for values, high, low in zip(table, highs, lows, strict=True)
-    ]
+
+def neighbourhoods(count: int, found: Extremes) -> list[Integers]:
+    """Divide so many lanes, and return those of each part in order. Few lanes are one part."""
+    if count <= tuning.WIDE:
+        return [np.arange(count)]
+    starts = np.searchsorted(found.items, 2 * np.arange(count + 1)).tolist()
+    marks = found.marks[:, :: max(found.marks.shape[1] // _RECORDS, 1)]
+    extremes = [np.flatnonzero(marks[a:b].any(axis=0)) for a, b in pairwise(starts)]
     # Ties are broken by the data, so that the order of the features makes no difference.
     order = np.argsort([np.vecdot(each, each) for each in extremes], kind="stable")
-    links = _strongest_links([extremes[lane] for lane in order.tolist()], table.shape[1])
-    return [np.sort(order[each]) for each in _packed(_joined(links, len(table)))]
+    links = _strongest_links([extremes[lane] for lane in order.tolist()], marks.shape[1])
+    return [np.sort(order[each]) for each in _packed(_joined(links, count))]
 
 
 def _strongest_links(extremes: list[Integers], rows: int) -> Integers:

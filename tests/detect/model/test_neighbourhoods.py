@@ -5,7 +5,7 @@ import pytest
 
 from stream_clef.detect import tuning
 from stream_clef.detect.detector import Detector
-from stream_clef.detect.layouts import FIT
+from stream_clef.detect.model.groups import Extremes
 from stream_clef.detect.model.neighbourhoods import neighbourhoods
 from stream_clef.settings.model import ModelSettings
 from tests.support.streams import batch
@@ -42,9 +42,9 @@ def test_it_learns_what_a_refit_of_the_whole_would(values, monkeypatch):
 
 
 def parts_of(table):
-    fits = np.zeros(len(table), FIT)
-    fits["upper"], fits["high"] = 1, np.quantile(table, 0.98, axis=1)
-    return neighbourhoods(table.astype(np.float32), fits)
+    marks = table > np.quantile(table, 0.98, axis=1, keepdims=True)
+    used = np.flatnonzero(marks.any(axis=1))
+    return neighbourhoods(len(table), Extremes(2 * used, marks[used]))
 
 
 def test_a_group_that_is_too_large_is_cut_whatever_the_order_of_its_features():
@@ -58,4 +58,4 @@ def test_a_group_that_is_too_large_is_cut_whatever_the_order_of_its_features():
 
 
 def test_lanes_that_have_no_extremes():
-    assert [len(each) for each in parts_of(np.zeros((600, 100)))] == [256, 256, 88]
+    assert [len(each) for each in parts_of(np.zeros((600, 100)))] == [128, 128, 128, 128, 88]
