@@ -1,11 +1,12 @@
 """Real faults on this machine, as node_exporter and collectd see them.
 
-    python -m benchmarks.host record FOLDER [--rest 660]
+    python -m benchmarks.host record FOLDER [--rest 4100]
     python -m benchmarks.host judge FOLDER
 
-`record` needs Debian's prometheus-node-exporter and collectd-core, and takes 17 minutes. It keeps
-one core busy, writes to FOLDER's disk, takes 3 GB of memory and floods a socket of its own, for 20
-seconds each. A recording holds the machine's name and those of its devices.
+`record` needs Debian's prometheus-node-exporter and collectd-core, and an idle machine for 75
+minutes: the warm-up, an hour at rest, and the faults. It keeps one core busy, writes to FOLDER's
+disk, takes 3 GB of memory and floods a socket of its own, for 20 seconds each. A recording holds
+the machine's name and those of its devices.
 """
 
 import argparse
@@ -231,7 +232,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("action", choices=("record", "judge"))
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--rest", type=float, default=660, help="seconds before the first fault")
+    parser.add_argument("--rest", type=float, default=4100, help="seconds before the first fault")
     options = parser.parse_args()
     if options.action == "record":
         record(options.folder, options.rest)
