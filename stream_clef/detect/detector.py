@@ -3,6 +3,7 @@
 import copy
 import math
 import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,9 @@ from stream_clef.records import SECOND, Batch, Floats, Integers
 from stream_clef.search.finder import GroupFinder
 from stream_clef.settings.model import ModelSettings
 
+Slight = Callable[[Names, Mapping[str, float]], Sequence[float]]
+"""Gives the change below which each feature is no news, from the entity's latest values."""
+
 
 class Detector:
     """Scores each record from the past alone, and then learns from it.
@@ -41,6 +45,7 @@ class Detector:
         settings: ModelSettings,
         finder: GroupFinder | None = None,
         zone: str = "UTC",
+        slight: Slight = lambda names, _: [0.0] * len(names),
     ) -> None:
         self.entity, self.settings = entity, settings
         self.series, self.incidents = Series(settings.window, zone), Incidents(entity)
@@ -49,7 +54,7 @@ class Detector:
         """The number of records after which the next refit happens."""
         self.refitting: float | None = None
         """When the refit under way began, by `time.monotonic`."""
-        self._finder = finder or GroupFinder(settings)
+        self._finder, self._slight = finder or GroupFinder(settings), slight
         self._columns, self._tails = Columns(settings), Tails()
         self.resume(self.model, self.refit_at)
 
@@ -159,7 +164,8 @@ class Detector:
         series, settings, stream = self.series, self.settings, self.series.stream
         series.seal()
         series.clear(settings)
-        refitter, first = Refitter(series, self._tails, settings), not stream["scoring"]
+        refitter = Refitter(series, self._tails, settings, self._slight_of(series.lane_names))
+        first = not stream["scoring"]
         wait = refit_wait(len(series.window), settings, refitter.phase() if first else None)
         self.refit_at, exact, error = series.records + wait, True, None
         try:
@@ -174,6 +180,10 @@ class Detector:
         stream["level"], stream["scoring"] = refitter.firing_level(), 1
         self._adopt(refitter.model(groups))
         return exact, error
+
+    def _slight_of(self, names: Names) -> Sequence[float]:
+        latest = zip(self.series.names, self.series.features["last"].tolist(), strict=True)
+        return self._slight(names, dict(latest))
 
     def _forget_empty(self) -> None:
         if (self.series.features["count"] == 0).any():
@@ -198,8 +208,8 @@ class Detector:
             return
         series.add_lanes()
         known = series.of_lanes("count")[first:] >= self.settings.first_fit // 2
-        names = series.lane_names[first:]
-        fits = constant_fits(names, known & bool(series.stream["scoring"]), self.settings)
+        names, ready = series.lane_names[first:], known & bool(series.stream["scoring"])
+        fits = constant_fits(names, ready, self.settings, self._slight_of(names))
         self._adopt(self.model.widened(names, fits))
 
     def announce(self, signals: list[Signal]) -> list[Alert]:

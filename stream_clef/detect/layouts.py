@@ -134,7 +134,7 @@ WORK = _layout(
 FIT = _layout(
     f8="spread gain residual jump jump_weight stay own vote far_above far_below beyond largest "
     "min_change high low high_excess low_excess",
-    i4="upper lower",
+    i4="upper lower stated",
 )
 """What a refit learns about a lane.
 
@@ -147,6 +147,8 @@ FIT = _layout(
 - `far_above`, `far_below`, `beyond`: where size itself is a surprise, and its worth for each unit.
 - `largest`: its largest deviation.
 - `high`, `low`, `high_excess`, `low_excess`: where each tail begins, and the mean excess beyond.
+- `min_change`, `stated`: the least change that counts, and whether the user has set it, who then
+  wants to hear of each such change.
 - `upper`, `lower`: whether each tail is watched. Neither is, while values are too few.
 """
 

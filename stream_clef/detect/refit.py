@@ -1,5 +1,7 @@
 """From an entity's window to its next model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from stream_clef.detect import tuning
@@ -19,7 +21,9 @@ from stream_clef.settings.model import ModelSettings
 class Refitter:
     """One refit: the window, unpacked and ranked."""
 
-    def __init__(self, series: Series, tails: Tails, settings: ModelSettings) -> None:
+    def __init__(
+        self, series: Series, tails: Tails, settings: ModelSettings, slight: Sequence[float]
+    ) -> None:
         self._names, self._settings = series.lane_names, settings
         self._interval = float(series.stream["interval"])
         window, lanes = series.window, series.lanes
@@ -35,7 +39,7 @@ class Refitter:
         self._k = tail_size(table.shape[1], settings)
         self._valid = valid = np.array([np.count_nonzero(it == it) for it in table], np.int64)
         ready = valid >= min(settings.first_fit, table.shape[1]) // 2
-        self._fits = constant_fits(self._names, ready, settings)
+        self._fits = constant_fits(self._names, ready, settings, slight)
         steps = np.where(lanes["step"] < np.inf, np.minimum(lanes["step"], LARGEST), 0)
         largest = tails.update(self._names, table, start, max(self._k, tuning.OUTER) + 1)
         fit_limits(self._fits, largest, valid / table.shape[1], self._k, steps)

@@ -18,6 +18,7 @@ from stream_clef.engine.results import EntityView, Progress, Removal, Results
 from stream_clef.engine.silence import Silence, patience
 from stream_clef.errors import RejectedError, RuleError, StateError
 from stream_clef.ingest.assembly.assembler import Assembler
+from stream_clef.ingest.collectors import known
 from stream_clef.ingest.events import Tally
 from stream_clef.ingest.pieces import Piece, Table
 from stream_clef.records import SECOND
@@ -277,8 +278,8 @@ class Engine:
 
     def _new_entity(self, name: str) -> Entity:
         assembler = Assembler(name, self._settings.input, self._tally)
-        zone = self._settings.input.timezone
-        return Entity(assembler, Detector(name, self._settings.model, self._finder, zone))
+        zone, slight = self._settings.input.timezone, known(self._settings.input.collectors).slight
+        return Entity(assembler, Detector(name, self._settings.model, self._finder, zone, slight))
 
     def _score_past(self, entity: Entity) -> None:
         with self._lock:

@@ -1,12 +1,14 @@
 """What is known about collectors' metrics. The facts are data, in `collectors.toml`."""
 
+import math
 import re
 import tomllib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from fnmatch import translate
 from functools import lru_cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Annotated
 
 import msgspec
 
@@ -19,6 +21,12 @@ _JOB = re.compile(r"[{,]job=([^,}]*)")
 _NAMES = 2**14
 
 
+class _Slight(msgspec.Struct, forbid_unknown_fields=True):
+    size: Annotated[float, msgspec.Meta(ge=0, le=1e30)] = 0.0
+    share: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
+    of: list[str] = []
+
+
 class _Section(msgspec.Struct, forbid_unknown_fields=True):
     format: str = ""
     clocks: list[str] = []
@@ -28,6 +36,7 @@ class _Section(msgspec.Struct, forbid_unknown_fields=True):
     own_process: list[str] = []
     counters: list[str] = []
     levels: list[str] = []
+    slight: dict[str, _Slight] = {}
 
 
 class _Patterns:
@@ -50,12 +59,14 @@ class _Patterns:
 
 
 class Collectors:
-    """Answers by a feature's name alone."""
+    """Answers by the names of features."""
 
     def __init__(self, sections: Mapping[str, _Section]) -> None:
         self._kinds: dict[str, dict[str, Kind]] = {}
         self._reasons: dict[str, str] = {}
         self._processes = []
+        self._slight = {k: rule for each in sections.values() for k, rule in each.slight.items()}
+        self._slight_pattern = lru_cache(_NAMES)(_Patterns(self._slight).find)
         for each in sections.values():
             kinds = self._kinds.setdefault(each.format, {})
             kinds.update((pattern, "likely_counter") for pattern in each.counters)
@@ -87,6 +98,30 @@ class Collectors:
                 jobs = {_job(name) for name in names if beside(name)}
                 found |= {name: "bookkeeping" for name in suspects if _job(name) in jobs}
         return found
+
+    def slight(self, names: Sequence[str], latest: Mapping[str, float]) -> list[float]:
+        """Return the change below which each feature is no news, given all `latest` values.
+
+        >>> known().slight(["mem.used", "node_load1", "other"], {"mem.total": 8e9})
+        [40000000.0, 0.25, 0.0]
+        """
+        rules = [self._slight.get(self._slight_pattern(name)) for name in names]
+        if not any(rules):
+            return [0.0] * len(names)
+        values = {_series(name): abs(value) for name, value in latest.items() if value == value}
+
+        def least(rule: _Slight, labels: str) -> float:
+            whole = sum(values.get((each.casefold(), labels), math.nan) for each in rule.of)
+            return max(rule.size, rule.share * whole) if math.isfinite(whole) else rule.size
+
+        pairs = zip(rules, names, strict=True)
+        return [least(rule, _series(name)[1]) if rule else 0.0 for rule, name in pairs]
+
+
+@lru_cache(_NAMES)
+def _series(name: str) -> tuple[str, str]:
+    metric, _, labels = _WRAPPING.sub("", name).partition("{")
+    return metric.casefold(), labels
 
 
 def _job(name: str) -> str:

@@ -42,7 +42,7 @@ def deviate(
     work["shrink"] = 1.0
     if fit["spread"] > 0:
         slack = (tuning.PATTERN_ERROR * (abs(usual) + abs(reach))) ** 2 + lane["unsettled"] ** 2
-        if lane["changes"] < tuning.SELDOM and fit["min_change"] == 0:
+        if lane["changes"] < tuning.SELDOM and not fit["stated"]:
             slack += (tuning.HAIR * work["usual"]) ** 2
         work["shrink"] = fit["spread"] / math.sqrt(fit["spread"] ** 2 + slack)
     work["deviation"] = away * work["shrink"]

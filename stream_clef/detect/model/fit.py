@@ -47,13 +47,19 @@ def blank_model(names: tuple[str, ...] = (), groups: Groups = ()) -> Model:
     return Model(names, groups, np.zeros(len(names), FIT), none.astype(np.uint32), none.astype("f"))
 
 
-def constant_fits(names: Sequence[str], ready: NDArray[np.bool_], settings: ModelSettings) -> Rows:
-    """Return what holds for lanes that have never moved. Only the `ready` ones are watched."""
+def constant_fits(
+    names: Sequence[str], ready: NDArray[np.bool_], settings: ModelSettings, slight: Sequence[float]
+) -> Rows:
+    """Return what holds for lanes that have never moved. Only the `ready` ones are watched.
+
+    `slight` stands in for a `min_change` that is not set.
+    """
     fits, treatments = np.zeros(len(names), FIT), [settings.treatment(name) for name in names]
     fits["upper"] = ready & np.array([each.tail != "lower" for each in treatments], bool)
     fits["lower"] = ready & np.array([each.tail != "upper" for each in treatments], bool)
-    fits["high"] = fits["low"] = fits["min_change"] = [each.min_change for each in treatments]
-    fits["vote"] = 1
+    stated = np.array([each.min_change for each in treatments])
+    fits["high"] = fits["low"] = fits["min_change"] = np.where(stated > 0, stated, slight)
+    fits["stated"], fits["vote"] = stated > 0, 1
     return fits
 
 

@@ -15,8 +15,10 @@ def first_move(lane: np.void, fit: np.void, work: np.void, time: int) -> float:
     """Return the worth of a deviation in a lane that has too few of them to have a spread."""
     away = work["away"]
     size = abs(away) / max(abs(work["value"]), abs(work["usual"]), 1e-300)
-    if fit["min_change"] > 0:
-        size = 1.0 if abs(away) >= fit["min_change"] else 0.0
+    if abs(away) < fit["min_change"]:
+        size = 0.0
+    elif fit["stated"]:
+        size = 1.0
     if size < tuning.HAIR or abs(away) <= lane["step"] / 4 < np.inf:
         lane["away"] = 0
         return 0.0
@@ -26,7 +28,7 @@ def first_move(lane: np.void, fit: np.void, work: np.void, time: int) -> float:
         lane["rarity"] = min(worth, tuning.FIRST_MOVE_MOST)
     lane["away"], lane["away_at"] = lane["away"] + 1, time
     worth = lane["rarity"]
-    if fit["min_change"]:
+    if fit["stated"]:
         worth = tuning.FIRST_MOVE_MOST
     elif abs(away) > 2 * fit["largest"] > 0 or lane["away"] > tuning.REST // 2:
         worth = min(worth + tuning.FIRST_MOVE_SURE, tuning.FIRST_MOVE_MOST)
@@ -42,7 +44,7 @@ def first_move(lane: np.void, fit: np.void, work: np.void, time: int) -> float:
 def lasting_move(lane: np.void, fit: np.void, work: np.void, time: int) -> float:
     """The same for a lane with blips, such as a health gauge: it is news if one does not end."""
     size = abs(work["away"]) / max(abs(work["value"]), abs(work["usual"]), 1e-300)
-    lane["away"] = lane["away"] + 1 if size >= 0.5 and fit["min_change"] == 0 else 0
+    lane["away"] = lane["away"] + 1 if size >= 0.5 and not fit["stated"] else 0
     if lane["away"] < tuning.REST // 2:
         return 0.0
     if lane["away"] == tuning.REST // 2:
