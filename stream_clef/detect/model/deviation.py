@@ -55,7 +55,8 @@ def follow_level(
     """Move the level toward a value that belongs to no incident."""
     away, value, interval = work["away"], work["value"], stream["interval"]
     weight = _weight(interval)
-    if value == feature["last"] and lane["repeats"] >= tuning.REST and away != 0:
+    in_a_job = away == 0 and value != work["usual"]
+    if value == feature["last"] and lane["repeats"] >= tuning.REST and not in_a_job:
         if _rests(lane, fit) and value != lane["rest"]:
             lane["shift"], lane["shifted_at"] = value - lane["rest"], stream["time"]
             lane["origin"] += lane["shift"]

@@ -91,3 +91,10 @@ def test_a_share_is_of_the_series_with_the_same_labels():
     sizes = {"node_filesystem_size_bytes{at=/}": 200.0, "node_filesystem_size_bytes{at=/a}": 400.0}
     names = [f"node_filesystem_free_bytes{{at={at}}}" for at in ("/", "/a", "/b")]
     assert known().slight(names, sizes) == [1, 2, 0]
+
+
+def test_a_feature_that_settles_rests_where_it_is_and_not_where_it_began():
+    values = quiet(2)
+    values[:, 0] = 0
+    values[0, 0], values[50:450:10, 0] = 170, 4
+    assert leads(watch(values)) == {}
