@@ -96,5 +96,5 @@ def test_a_share_is_of_the_series_with_the_same_labels():
 def test_a_feature_that_settles_rests_where_it_is_and_not_where_it_began():
     values = quiet(2)
     values[:, 0] = 0
-    values[0, 0], values[50:450:10, 0] = 170, 4
+    values[0, 0], values[5:450:10, 0] = 170, 4
     assert leads(watch(values)) == {}
