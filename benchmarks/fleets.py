@@ -1,7 +1,8 @@
 """Fleets of real servers for the service's benchmarks, on a real broker."""
 
 import gzip
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,6 +11,7 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from kafka import KafkaConsumer, TopicPartition
 
 from tests.support.hosts import START
 from tests.support.kafka import Broker
@@ -85,6 +87,30 @@ def warm_fleet(broker: Broker, folder: Path, hosts: Hosts, records: int) -> Iter
         assert worker.metric("stream_clef_entities", state="warming") == 0
         assert worker.stop() == 0, worker.log
         yield deployment
+
+
+def bare_loop(
+    broker: Broker, starts: dict[TopicPartition, int], count: int, decode: Callable[[bytes], object]
+) -> float:
+    """Return the CPU time of consuming and decoding, with the client's own defaults.
+
+    It is the least of three passes, since a slow one would flatter `run`.
+    """
+
+    def once() -> float:
+        with KafkaConsumer(bootstrap_servers=broker.address) as consumer:
+            consumer.assign(list(starts))
+            for source, offset in starts.items():
+                consumer.seek(source, offset)
+            started, left = time.process_time(), count
+            while left > 0:
+                for messages in consumer.poll(100).values():
+                    for message in messages:
+                        decode(message.value)
+                    left -= len(messages)
+            return time.process_time() - started
+
+    return min(once() for _ in range(3))
 
 
 def cpu_seconds(worker: Service) -> float:

@@ -15,9 +15,9 @@ from time import process_time
 
 import msgspec
 import numpy as np
-from kafka import KafkaConsumer, TopicPartition
+from kafka import TopicPartition
 
-from benchmarks.fleets import cpu_seconds, fresh_broker
+from benchmarks.fleets import bare_loop, cpu_seconds, fresh_broker
 from stream_clef.ingest.assembly.assembler import Assembler
 from stream_clef.ingest.events import Tally
 from stream_clef.ingest.formats.decode import Decoder
@@ -102,14 +102,8 @@ def on_a_broker(fleet: Fleet, records: int) -> None:
         producer.close()
         deployment.wait_done(3600)
         ours = (cpu_seconds(worker) - ours) / (len(fleet) * (records - 10))
-        decode, left = msgspec.json.Decoder().decode, len(fleet) * records
-        with KafkaConsumer(bootstrap_servers=broker.address) as consumer:
-            consumer.assign([source := TopicPartition(deployment.topic, 0)])
-            consumer.seek(source, 0)
-            start = process_time()
-            while left > 0:
-                left -= len([decode(it.value) for it in consumer.poll(100).get(source, ())])
-            bare = (process_time() - start) / (len(fleet) * records)
+        starts, count = {TopicPartition(deployment.topic, 0): 0}, len(fleet) * records
+        bare = bare_loop(broker, starts, count, msgspec.json.Decoder().decode) / count
     print(f"\nrun: {ours * 1e6:.1f} µs of CPU a message; a bare loop: {bare * 1e6:.1f} µs")
     print(f"run has {bare / ours:.0%} of its rate")
 

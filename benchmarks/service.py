@@ -11,16 +11,24 @@ import argparse
 import json
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
 import msgspec
 import numpy as np
-from kafka import KafkaConsumer, TopicPartition
+from kafka import TopicPartition
 
-from benchmarks.fleets import PARTITIONS, Hosts, cpu_seconds, fresh_broker, megabytes, warm_fleet
+from benchmarks.fleets import (
+    PARTITIONS,
+    Hosts,
+    bare_loop,
+    cpu_seconds,
+    fresh_broker,
+    megabytes,
+    warm_fleet,
+)
 from stream_clef.service.kafka.clients import make_consumer, make_producer
 from tests.support.chaos import feeding, share_out
 from tests.support.service import Deployment, Service
@@ -70,7 +78,7 @@ def rate(deployment: Deployment, worker: Service, messages: Messages) -> float:
     print(f"run: {cpu / count * 1e6:.1f} µs of CPU a record, {count / wall:,.0f} records a second")
     print(f"  refits: {refits / wall:.0%} of the time; state: {written / count:.0f} bytes a record")
     for name, decode in {"json": json.loads, "msgspec": msgspec.json.Decoder().decode}.items():
-        bare = _bare_loop(deployment, starts, count, decode)
+        bare = bare_loop(deployment.broker, starts, count, decode)
         print(
             f"bare loop, {name}: {bare / count * 1e6:.1f} µs; run has {bare / cpu:.0%} of its rate"
         )
@@ -172,26 +180,6 @@ def _work_off(
     time.sleep(1)
     assert sum(worker.metric("stream_clef_records_total") for worker in workers) == before + count
     return count, cpu, wall
-
-
-def _bare_loop(
-    deployment: Deployment,
-    starts: dict[TopicPartition, int],
-    count: int,
-    decode: Callable[[bytes], object],
-) -> float:
-    """Return the CPU time of consuming and decoding, with the client's own defaults."""
-    with KafkaConsumer(bootstrap_servers=deployment.broker.address) as consumer:
-        consumer.assign(list(starts))
-        for source, offset in starts.items():
-            consumer.seek(source, offset)
-        started = time.process_time()
-        while count > 0:
-            for messages in consumer.poll(100).values():
-                for message in messages:
-                    decode(message.value)
-                count -= len(messages)
-        return time.process_time() - started
 
 
 def _seconds(worker: Service) -> dict[str, float]:
