@@ -37,7 +37,7 @@ def each_line(change):
 
 SAVED = {
     "clean": CLEAN,
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),  # The bytes are in the name of a test.
     "xz": lzma.compress(CLEAN.encode()),
     **{
         code: CLEAN.encode(code)
