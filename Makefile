@@ -4,7 +4,7 @@ BIN := .venv/bin
 PLUGINS := $(dir $(wildcard plugins/*/pyproject.toml))
 KAFKA := .cache/kafka
 
-.PHONY: demo install test lint package kafka clean
+.PHONY: demo install test lint reference package kafka clean
 
 demo: install
 	@$(BIN)/stream-clef demo
@@ -18,6 +18,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Writes the tables of docs/reference.md from the code.
+reference: .venv/.installed-dev
+	$(BIN)/python -m tests.support.reference
 
 package: .venv/.installed-dev
 	rm -rf dist

@@ -18,7 +18,7 @@ from stream_clef.cli.main import cli
 from stream_clef.detect.alert import Resolution, Surprise
 from stream_clef.settings.load import DECLARED, Given
 from stream_clef.settings.model import ModelSettings
-from tests.support import settings_page
+from tests.support import reference
 from tests.support.streams import CPU, detect, server
 
 ROOT = Path(__file__).parents[1]
@@ -67,7 +67,7 @@ def test_the_guides_rule_is_the_template():
 
 
 def test_the_example_settings_load(tmp_path):
-    (tmp_path / "settings.toml").write_text(blocks("settings.md", "toml")[0])
+    (tmp_path / "settings.toml").write_text(blocks("reference.md", "toml")[0])
     model = Given({}, tmp_path / "settings.toml").build(ModelSettings)
     assert model.treatment("http_errors").min_change == 5
 
@@ -92,9 +92,9 @@ def test_the_readme_lists_every_page_and_command():
     assert unmentioned(cli.list_commands(click.Context(cli)), PAGES[0]) == []
 
 
-def test_every_setting_is_documented():
-    assert unmentioned(DECLARED, "settings.md") == []
-    assert text("settings.md") == settings_page.current(), f"Run python -m {settings_page.__name__}"
+def test_the_reference_is_current_and_has_every_setting():
+    assert text("reference.md") == reference.current(), f"Run python -m {reference.__name__}"
+    assert unmentioned(map(reference.name_on_page, DECLARED), "reference.md") == []
 
 
 def test_every_public_name_and_hook_is_documented():

@@ -46,7 +46,7 @@ class ClefDetector(AnomalyDetector):
     ----------
     rule, param, k, tails, budget, window, warmup, refit_every, incidents_per_day, max_incident,
     features, timezone
-        The settings of the same names; see docs/settings.md. `rule` may also be a `Rule`.
+        The settings of the same names; see docs/reference.md. `rule` may also be a `Rule`.
     interval
         Seconds since the last record, for one that is given no time `t`.
 

@@ -34,32 +34,31 @@ class InputSettings(Settings):
     entity: str | None = setting(
         None,
         text("COLUMN"),
-        "The column, field or label that names the entity. By default the workload of a pod, "
-        "and else the host or the key.",
+        "The column, field or label that names the entity. By default the workload, host or key.",
     )
     pods: str = setting(
         "auto",
         choice("auto", "together", "apart"),
-        "Whether the pods of a workload are watched as one. With auto they are, except where "
-        "saved state has them apart, or a topic spreads them over partitions.",
+        "Whether a workload's pods are one entity. With auto they are, unless saved state has "
+        "them apart or a topic spreads them over partitions.",
     )
-    ignore: tuple[str, ...] = setting((), texts("COLUMN"), "Leave a feature out; * is a wildcard.")
+    ignore: tuple[str, ...] = setting(
+        (), texts("COLUMN"), "Leave out a feature or a label; * is a wildcard."
+    )
     counter: tuple[str, ...] = setting(
-        (), texts("COLUMN"), "Turn a feature into its rate per second; * is a wildcard."
+        (), texts("COLUMN"), "Turn a feature into its rate per second."
     )
-    gauge: tuple[str, ...] = setting(
-        (), texts("COLUMN"), "Never turn a feature into a rate; * is a wildcard."
-    )
+    gauge: tuple[str, ...] = setting((), texts("COLUMN"), "Never turn a feature into a rate.")
     label: tuple[str, ...] = setting(
         (), texts("COLUMN"), "A column or JSON field that tells an entity's series apart."
     )
     watch: tuple[str, ...] = setting(
         (),
         texts("COLUMN"),
-        "Watch a series although it is a clock, bookkeeping or part of a signal; * is a wildcard.",
+        "Watch a series that would be left out, such as a clock or part of a signal.",
     )
     collectors: str | None = setting(
-        None, text("FILE"), "Your own knowledge of collectors' metrics, over the built-in one."
+        None, text("FILE"), "A TOML file that says what your own metrics mean."
     )
     interval: float | None = setting(
         None, duration(0.001), "The time that one record covers. Inferred for each entity."
@@ -71,7 +70,7 @@ class InputSettings(Settings):
         "in pieces waits one interval, at least 30 s, and a whole record does not wait.",
     )
     max_age: float = setting(
-        3600, duration(1), "Alerts about records older than this many seconds are historical."
+        3600, duration(1), "Alerts about older records are marked as historical, and do not page."
     )
     schema_registry: str | None = setting(
         None, text("URL"), "The schema registry for Avro messages."
@@ -80,7 +79,7 @@ class InputSettings(Settings):
         None, text("USER:PASSWORD"), "The registry's user and password.", secret=True
     )
     schema_registry_ca: str | None = setting(
-        None, text("FILE"), "The certificate of a private authority that vouches for the registry."
+        None, text("FILE"), "PEM certificates to trust for the registry."
     )
     encoding: str | None = setting(
         None, text(), "The encoding of a file that is not Unicode, such as cp1251."
@@ -97,11 +96,11 @@ class InputSettings(Settings):
     timezone: str = setting(
         "UTC",
         text("ZONE"),
-        "The zone of jobs, and of times that name none, such as Europe/Paris.",
+        "The zone in which daily habits are learned, and of times that name none.",
         flag=False,
     )
-    max_entities: int = setting(10_000, integer(1), "Entities kept by one process.")
-    max_features: int = setting(2_000, integer(1), "Features kept for one entity.")
+    max_entities: int = setting(10_000, integer(1), "The most entities of one process.")
+    max_features: int = setting(2_000, integer(1), "The most features of one entity.")
     max_message_bytes: int = setting(
         16 * 2**20, integer(1), "The size of the largest message or line.", flag=False
     )

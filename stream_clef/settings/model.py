@@ -23,12 +23,16 @@ class ModelSettings(SearchSettings):
     max_incident: float = setting(
         43_200.0, duration(1), "An incident that lasts this long is resolved as the new normal."
     )
-    window: int = setting(20_000, integer(100, 10_000_000), "Records kept for each entity.")
+    window: int = setting(
+        20_000, integer(100, 10_000_000), "The number of recent records in which groups are sought."
+    )
     warmup: int | None = setting(
-        None, integer(50), f"Records before an entity's first model. By default {_WARMUP}."
+        None,
+        integer(50),
+        f"Records that an entity needs before it can alert. By default {_WARMUP}.",
     )
     refit_every: int = setting(
-        5_000, integer(10), "Records between refits. A young entity refits more often."
+        5_000, integer(10), "Records between searches for groups. Raise it along with window."
     )
     features: Patterns = setting(
         {}, PATTERNS, "Settings for the features whose names match a pattern.", flag=False

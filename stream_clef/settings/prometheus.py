@@ -33,37 +33,40 @@ class PrometheusSettings(Settings):
         None, duration(0.001), "How far back to read. By default 14 days; --follow starts now."
     )
     until: str | None = setting(
-        None, text("TIME"), "Where --since counts back from. By default now."
+        None, text("TIME"), "The time from which --since counts back. By default now."
     )
     step: float | None = setting(
         None,
         duration(0.001),
-        "The time between records: a multiple of the scrape interval. By default a minute, and "
-        "in a warm start the entity's own interval.",
+        "The time between records, best a multiple of the scrape interval. By default a minute, "
+        "and in a warm start the entity's own interval.",
     )
     prometheus_user: str | None = setting(None, text(), "The user of a basic login.")
-    prometheus_password: str | None = setting(None, text(), "Its password.", secret=True)
+    prometheus_password: str | None = setting(
+        None, text(), "The password of a basic login.", secret=True
+    )
     prometheus_password_file: str | None = setting(
-        None, text("FILE"), "A file that holds that password. It is read for each request."
+        None, text("FILE"), "A file with that password, read for each request."
     )
     prometheus_token: str | None = setting(None, text(), "A bearer token.", secret=True)
     prometheus_token_file: str | None = setting(
-        None, text("FILE"), "A file that holds the token. It is read for each request."
+        None, text("FILE"), "A file with that token, read for each request."
     )
     prometheus_tenant: str | None = setting(
         None, text("ID"), "The X-Scope-OrgID header, for Mimir and Cortex."
     )
     prometheus_ca: str | None = setting(
-        None, text("FILE"), "PEM certificates to trust for Prometheus, in place of the system's."
+        None, text("FILE"), "PEM certificates to trust, in place of the system's."
     )
     prometheus_delay: float = setting(
-        15.0, duration(), "The newest samples are not read for this long, as scrapes take time."
+        15.0,
+        duration(),
+        "How old a step must be before it is read. Raise it if samples arrive late.",
     )
     partial_timeout: float = setting(
         900.0,
         duration(),
-        "When following: how long a server that answers in part is asked again, before what it "
-        "gives is used.",
+        "How long a follower waits for a whole answer, before it uses a partial one.",
     )
     warm_timeout: float = setting(
         900.0, duration(1), "How long a new entity waits for its past before it starts cold."

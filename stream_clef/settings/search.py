@@ -28,15 +28,17 @@ class SearchSettings(Settings):
     """How groups are found, in a table or in an entity's window."""
 
     rule: str | RuleObject = setting(
-        "overlap", Kind("NAME", _rule), "The stopping rule; `stream-clef plugins` lists them."
+        "overlap", Kind("NAME", _rule), "The stopping rule. `stream-clef plugins` lists them."
     )
     param: Mapping[str, object] = setting({}, PAIRS, "A parameter of the rule.")
     k: int | None = setting(
-        None, integer(2), "How many values of a feature count as extreme. Chosen from the rows."
+        None,
+        integer(2),
+        "How many values of a feature count as extreme. By default a share of the rows.",
     )
     tails: str = setting("both", choice("upper", "lower", "both"), "Which extremes count.")
     budget: int | None = setting(
-        None, integer(1), "Candidate groups tested before the search takes its shortcut."
+        None, integer(1), "How many candidate groups are tested before the search turns greedy."
     )
 
     @property

@@ -74,9 +74,11 @@ class KafkaSettings(Settings):
     tls_ca: str | None = setting(
         None, text("FILE"), "PEM certificates to trust, in place of the system's."
     )
-    tls_cert: str | None = setting(None, text("FILE"), "Our PEM certificate, for mutual TLS.")
+    tls_cert: str | None = setting(
+        None, text("FILE"), "The client's PEM certificate, for mutual TLS."
+    )
     tls_key: str | None = setting(
-        None, text("FILE"), "Its PEM private key, unless the certificate's file holds it."
+        None, text("FILE"), "The certificate's private key, if it is a separate file."
     )
     tls_key_password: str | None = setting(
         None, text(), "The password of an encrypted private key.", secret=True
@@ -89,21 +91,21 @@ class KafkaSettings(Settings):
         None, text(), "The SASL password, or the OAuth client's secret.", secret=True
     )
     sasl_password_file: str | None = setting(
-        None, text("FILE"), "A file that holds the SASL password. It is read at each connection."
+        None, text("FILE"), "A file with the SASL password, read at each connection."
     )
     sasl_token_file: str | None = setting(
         None,
         text("FILE"),
-        "For oauthbearer: a file that holds the token. It is read at each login.",
+        "For oauthbearer: a file with the token, read at each login.",
     )
     sasl_token_url: str | None = setting(
         None, Kind("URL", _url), "For oauthbearer: where to get tokens by client credentials."
     )
-    sasl_scope: str | None = setting(None, text("SCOPE"), "The scope to ask for there.")
+    sasl_scope: str | None = setting(None, text("SCOPE"), "For oauthbearer: the scope to ask for.")
     sasl_token_provider: str | None = setting(
         None,
         Kind("MODULE:FUNCTION", _function),
-        "For oauthbearer: a Python function that returns a token, such as one for AWS IAM.",
+        "For oauthbearer: a function without arguments that returns a token at each login.",
     )
     sasl_extension: Mapping[str, object] = setting(
         {}, PAIRS, "For oauthbearer: a value to send with the token, such as logicalCluster."
@@ -154,16 +156,18 @@ class ProcessSettings(Settings):
         60.0, duration(1), "/healthz fails when one step, such as a refit, takes this long."
     )
     discard_damaged_state: bool = setting(
-        False, SWITCH, "Let an entity whose saved state is damaged warm up again, and not stop."
+        False, SWITCH, "Drop damaged state and warm up again, instead of exiting."
     )
     max_listed_entities: int = setting(
-        1_000, integer(), "Entities that get series of their own in /metrics."
+        1_000,
+        integer(),
+        "The most entities with series of their own in /metrics. Troubled ones come first.",
     )
     log_format: str = setting("plain", choice("plain", "json"), "How log lines are written.")
     log_level: str = setting(
         "info",
         choice("debug", "info", "warning", "error"),
-        "The least that is logged. debug adds each commit, and the Kafka client's warnings.",
+        "The lowest level that is logged.",
     )
 
 
@@ -182,7 +186,7 @@ class ServiceSettings(ProcessSettings):
         None, _NAME, "Also publish every record whose verdict is unexpected, to this topic."
     )
     dead_letter_topic: str | None = setting(
-        None, _NAME, "The topic for messages that cannot be used. Named after group and topic."
+        None, _NAME, "The topic for unusable messages. By default its name ends in -dead-letters."
     )
     group: str | None = setting(
         None,
@@ -196,12 +200,12 @@ class ServiceSettings(ProcessSettings):
         None, text("FILE"), "Past records, from which entities with no saved state start warm."
     )
     rekey: bool = setting(
-        False, SWITCH, "Pass the input through an internal topic; for input not keyed by entity."
+        False, SWITCH, "Repartition input that is not keyed by entity, through an internal topic."
     )
     save_interval: float = setting(
         60.0,
         duration(0.01),
-        "The longest time between saves of an entity. A takeover reads the input since then again.",
+        "The longest time between saves of an entity.",
     )
     session_timeout: float = setting(
         10.0, duration(1), "How long a dead worker keeps its partitions."

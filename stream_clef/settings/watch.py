@@ -62,13 +62,13 @@ class WatchSettings(Settings):
     state_interval: float = setting(
         300.0,
         duration(0.01),
-        "The longest time between saves of that file. A restart reads the steps since then again.",
+        "The longest time between saves of the state.",
     )
     max_series: int = setting(
-        120_000, integer(1), "With no --query: the most series that are chosen."
+        120_000, integer(1), "The most series that are chosen when there is no --query."
     )
     trouble_timeout: float = setting(
-        600.0, duration(1), "How long watch may fail to read or to save before that is a page."
+        600.0, duration(1), "How long reading or saving may fail before watch pages about it."
     )
     heartbeat: bool = setting(
         True, SWITCH, "Keep the alert StreamClefHeartbeat firing, for a dead man's switch."

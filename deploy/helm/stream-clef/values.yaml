@@ -5,7 +5,7 @@ image:
   pullPolicy: IfNotPresent
   pullSecrets: []
 
-# The settings file, with the keys of docs/settings.md. Passwords belong in `secret`.
+# The settings file, with the keys of docs/reference.md. Passwords belong in `secret`.
 settings:
   brokers: [kafka:9092]
   topic: metrics

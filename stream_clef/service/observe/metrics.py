@@ -1,4 +1,4 @@
-"""The Prometheus metrics. docs/metrics.md describes each."""
+"""The Prometheus metrics. Their help texts are also the table in docs/reference.md."""
 
 import math
 from collections import Counter as Tally
@@ -50,23 +50,25 @@ class Metrics:
         count, time = self._counter, self._histogram
         self._records = count("records", "Records processed.", verdict=VERDICTS)
         self._messages = count("messages", "Messages read from the input topic.")
-        self._rejected = count("rejected_messages", "Dead letters.", reason=tuple(REASONS))
-        self._events = count("input_events", "Samples that were unusual.", event=tuple(EVENTS))
+        self._rejected = count(
+            "rejected_messages", "Messages that were unusable.", reason=tuple(REASONS)
+        )
+        self._events = count("input_events", "Late or otherwise odd samples.", event=tuple(EVENTS))
         self._lost = count("lost_messages", "Messages that Kafka deleted before they were read.")
         self._alerts = count("alerts", "Alerts published.", status=("firing", "resolved"))
         statuses = ("firing", "updated", "resolved")
         self._problems = count("problems", "Messages published about problems.", status=statuses)
-        self._late = count("late_signals", "Changes of incidents that came after their turn.")
+        self._late = count("late_signals", "Bulletins about incidents that came too late.")
         self._refits = time("refit", "Time of each search for groups.")
         rule = (views.config.engine.model.rule_name,)
         self._failures = count("refit_failures", "Refits in which the rule failed.", rule=rule)
-        self._inexact = count("inexact_refits", "Refits that reached the budget.")
-        self._written = count("state_written_bytes", "Bytes written to the state topic.")
-        self._expired = count("expired_entities", "Entities forgotten after their silence.")
+        self._inexact = count("inexact_refits", "Refits that ran out of --budget.")
+        self._written = count("state_written_bytes", "Bytes of state that were saved.")
+        self._expired = count("expired_entities", "Entities forgotten after --expire-after.")
         self.commits = time("commit", "Time of each transaction.")
         self.takeovers = time("takeover", "Time to load one partition's saved state.")
         self._discarded = count("discarded_states", "Damaged states that were dropped.")
-        self._warm = count("warm_starts", "Entities sought in Prometheus.", result=RESULTS)
+        self._warm = count("warm_starts", "New entities sought in Prometheus.", result=RESULTS)
         self.reconnects = count("reconnects", "Times the worker started over after an error.")
 
     def count(self, news: News) -> None:
@@ -120,7 +122,7 @@ class _Gauges:
         yield single("ready", "1 when /readyz answers 200.", health.unready() is None)
         yield single("healthy", "1 when /healthz answers 200.", health.unhealthy() is None)
         yield single("partitions", "Partitions that are loaded.", len(self._views.tasks()))
-        yield single("split_entities", "Entities on several partitions.", len(monitor.split))
+        yield single("split_entities", "Entities seen on several partitions.", len(monitor.split))
         yield single("set_aside_entities", "Entities whose detector failed.", health.set_aside())
         yield gauge("build_info", "Always 1.", ("version", "rule"), {self._build: 1})
         lag = {(topic, str(number)): n for (topic, number), n in monitor.lag().items()}
@@ -130,24 +132,33 @@ class _Gauges:
 
     def _problems(self) -> Iterator[GaugeMetricFamily]:
         enabled = self._views.config.makes_problems
-        yield single("problems_enabled", "1 with --problems-topic.", enabled)
+        yield single("problems_enabled", "1 in watch, or with --problems-topic.", enabled)
         if (view := self._views.problems()) is None:
             return
         problems = self._views.open_problems(view)
         yield single("open_problems", "Problems that are open now.", len(problems))
         reached = view.time / SECOND
-        yield single("problems_watermark_seconds", "The time that problems have got to.", reached)
+        yield single("problems_watermark_seconds", "Incidents are joined up to this time.", reached)
         sizes = {_labels(each): each.entities for each in problems[:_LISTED_PROBLEMS]}
         labels = ("id", "entity", "summary", *(f"shared_{name}" for name in _ROUTING))
-        yield gauge("problem_entities", "The entities in an open problem.", labels, sizes)
+        yield gauge(
+            "problem_entities",
+            "The entities in each of the newest 100 open problems.",
+            labels,
+            sizes,
+        )
 
     def _entities(self, views: list[EntityView]) -> Iterator[GaugeMetricFamily]:
         most = self._views.config.service.max_listed_entities
         states = Tally(view.state for view in views)
         by_state = {(state,): states[state] for state in STATES}
-        yield gauge("entities", "Entities by their state.", ("state",), by_state)
+        yield gauge(
+            "entities", "Entities that are warming, active or silent.", ("state",), by_state
+        )
         yield single("groups", "Learned groups.", sum(len(view.status.groups) for view in views))
-        yield single("unlisted_entities", "Entities with no series.", max(0, len(views) - most))
+        yield single(
+            "unlisted_entities", "Entities beyond --max-listed-entities.", max(0, len(views) - most)
+        )
 
         incidents = [each for view in views for each in self._views.open_incidents(view)]
         yield single("open_incidents", "Incidents that are open now.", len(incidents))
@@ -167,11 +178,11 @@ class _Gauges:
 _PER_ENTITY: tuple[tuple[str, str, Callable[[EntityView], float]], ...] = (
     ("score", "The latest score.", lambda view: view.status.score),
     ("threshold", "The score above which an incident fires.", lambda view: view.status.threshold),
-    ("warmup_ratio", "Progress toward the first model.", lambda view: view.status.warmup),
+    ("warmup_ratio", "Progress of the warm-up, from 0 to 1.", lambda view: view.status.warmup),
     ("groups", "The entity's learned groups.", lambda view: len(view.status.groups)),
     (
         "silent_seconds",
-        "How long a silent entity has sent nothing.",
+        "The time without a message, once it exceeds five intervals and a minute.",
         lambda view: view.quiet if view.state == "silent" else math.nan,
     ),
 )

@@ -101,11 +101,11 @@ class Loop:
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         yield single(
-            "watch_saved_seconds", "The last step that is saved.", self._saved_until / 1000
+            "watch_saved_seconds", "The time of the last saved step.", self._saved_until / 1000
         )
         yield single("watch_gaps", "Gaps in what was read, since the start.", self._gaps)
         waiting = {(it.name,): len(self._outbox.waiting(it.name)[0]) for it in self._receivers}
-        yield gauge("watch_waiting_notices", "Notices not yet delivered.", ("receiver",), waiting)
+        yield gauge("watch_waiting_notices", "Messages not yet delivered.", ("receiver",), waiting)
 
     def _turn(self, first: int, show: Callable[[int, int | None], None] | None) -> None:
         place, troubles, reader = self._watcher.place, self._troubles, self._reader
