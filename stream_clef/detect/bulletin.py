@@ -1,10 +1,21 @@
 """What an incident tells the rest of the fleet: that it has begun, goes on or has ended."""
 
+from typing import Literal
+
 import msgspec
 
 from stream_clef.detect.alert import Alert, Finding
 from stream_clef.detect.chart import Chart
 from stream_clef.settings.features import stem
+
+
+class Extent(msgspec.Struct, frozen=True):
+    """How far a feature went, in its own unit, or for how many seconds it stood still."""
+
+    signal: str
+    """Empty for the silence of a whole entity."""
+    move: Literal["rise", "fall", "stillness", "silence"]
+    size: float
 
 
 class Bulletin(msgspec.Struct, frozen=True, array_like=True):
@@ -38,6 +49,10 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
     released_at: int = 0
     """The entity's release just before it, or 0."""
     charts: tuple[Chart, ...] = ()
+    extents: tuple[Extent, ...] = ()
+    """Of its features, leading ones first. They are what an operator's feedback is about."""
+    confirmed: bool = False
+    """Whether it is like an incident that an operator has called real."""
 
     @property
     def title(self) -> str:

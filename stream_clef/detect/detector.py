@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_clef.detect import step
+from stream_clef.detect.advice import Advice
 from stream_clef.detect.alert import Alert, Usual
 from stream_clef.detect.bulletin import Bulletin
 from stream_clef.detect.columns import Columns, Names
@@ -59,6 +60,7 @@ class Detector:
         self.refitting: float | None = None
         """When the refit under way began, by `time.monotonic`."""
         self._finder, self._traits = finder or GroupFinder(settings), traits
+        self.advice = Advice()
         self._columns, self._tails = Columns(settings), Tails()
         self.resume(self.model, self.refit_at)
 
@@ -71,9 +73,20 @@ class Detector:
             model.fits["optional"] |= [each.optional for each in self._traits(model.names, {})]
         self._adopt(model)
 
+    def advise(self, advice: Advice, time: int) -> list[tuple[Alert, Bulletin]]:
+        """Follow this advice, and no other, from a time on. Return the incidents that it ends."""
+        self.advice, incidents = advice, self.incidents
+        advice.allow(self._works, self.model.names)
+        advice.hide(self.series)
+        return [
+            incidents.dismiss(self.series, self.model, it, time, accepted=it.id in advice.accepted)
+            for it in incidents.open
+            if advice.paused or it.id in advice.accepted
+        ]
+
     def process(self, batch: Batch, groups: Groups | None = None) -> Outcome:
         """Score the records of a batch, and learn from them. With `groups`, search for none."""
-        series, times, count = self.series, batch.times, len(batch.times)
+        series, advice, times, count = self.series, self.advice, batch.times, len(batch.times)
         if arrivals := self._columns.arrivals(batch.names, batch.values, series.names):
             series.add(arrivals)
             zeros = [each.from_zero for each in self._traits(tuple(arrivals), {})]
@@ -89,7 +102,10 @@ class Detector:
             bulletins.append(stopped.bulletin(alert, series))
         while done < count:
             end = min(count, done + self.refit_at - series.records)
-            done, reason = step.run(self.memory(), records, done, end, True)
+            hours = series.clock["hours"] if advice.hidden else 0
+            done, reason = step.run(self.memory(), records, done, end, not advice.paused)
+            if advice.hidden and hours != series.clock["hours"]:
+                advice.reread(series)
             if reason == step.ALERTS:
                 alerts += [
                     (each, done - 1, self._ranges(each)) for each in self.announce(bulletins)
@@ -100,6 +116,8 @@ class Detector:
                 series.seal()
             if series.records >= self.refit_at:
                 refits.append(self._timed_refit(groups))
+        if advice.paused and count:
+            series.clock["time"] = times[-1]
         extremes = self._columns.put_back(extremes)
         if refits:
             self._forget_empty()
@@ -126,14 +144,19 @@ class Detector:
 
     def patience(self) -> float:
         """Return the seconds of silence that would be an incident now."""
-        ready = self.series.stream["scoring"] and self.series.names
-        if not ready or any(map(stopped.is_stop, self.incidents.open)):
+        series = self.series
+        stops = (each for each in self.incidents.recent if stopped.is_stop(each))
+        known = any(
+            it.ended_at is None or (it.resolution == "new_normal" and it.started_at > series.time)
+            for it in stops
+        )
+        if known or self.advice.paused or not (series.stream["scoring"] and series.names):
             return math.inf
-        return stopped.patience(self.series)
+        return stopped.patience(series, self.advice)
 
     def stop(self) -> tuple[Alert, Bulletin]:
         """Open an incident, because no record has come for `patience`. The next one ends it."""
-        alert = stopped.stopped(self.entity, self.series, self.patience())
+        alert = stopped.stopped(self.entity, self.series, self.patience(), self.advice)
         self.incidents.remember(alert)
         return alert, self.incidents.placed(stopped.bulletin(alert, self.series))
 
@@ -159,7 +182,7 @@ class Detector:
             warmup=1.0 if ready else min(records / self.settings.first_fit, 0.99),
             names=series.names,
             groups=self.model.groups,
-            last_time=None if last is None else int(last["time"]),
+            last_time=None if last is None else series.time,
             score=math.nan if last is None else float(last["score"]),
             threshold=math.nan if last is None else float(last["threshold"]),
             incidents=self.incidents.open,
@@ -205,6 +228,8 @@ class Detector:
             groups, exact, error = self.model.groups, False, str(failure)
         stream["scoring"] = not (first and error)
         bar.update(stream["bar"], float(series.clock["age"]), series.room)
+        if self.advice.hidden:
+            self.advice.reread(series)
         self._adopt(refitter.model(groups))
         return exact, error
 
@@ -222,6 +247,7 @@ class Detector:
 
     def _adopt(self, model: Model) -> None:
         self.model, self._works = model, np.zeros(len(model.names), WORK)
+        self.advice.allow(self._works, model.names)
 
     def memory(self) -> step.Memory:
         """Its arrays are replaced only by a refit, by a new feature and by `prepare`."""

@@ -11,7 +11,7 @@ Rows = NDArray[np.void]
 
 VIEWS = ("jump", "shift", "drift", "apart", "stillness")
 JUMP, SHIFT, DRIFT, APART, STILL = range(len(VIEWS))
-UPPER, LOWER = range(2)
+UPPER, LOWER, STALLED = range(3)
 
 
 def layout(*nested: tuple[str, DTypeLike], **kinds: str) -> np.dtype[np.void]:
@@ -36,12 +36,14 @@ WORK = layout(
     ("views", ("<f8", len(VIEWS))),
     ("ratios", ("<f8", len(VIEWS))),
     ("heights", ("<f8", 2)),
+    ("allowed", ("<f8", 3)),
     f8="value centre below above trust events level deviation predicted unit fresh evidence "
     "part distance",
     i4="extreme free minor",
 )
 """What one record comes to for a lane. It is not stored.
 
+- `allowed`: the sizes that an operator has called expected, by UPPER, LOWER and STALLED.
 - The forecast: `centre`, and how far habits reach `below` and `above` it.
 - Views: `trust`, the share of a deviation that its sample size bears out, and `events`, that size
   with its prior; `level`, the nearest recent one; `deviation`, the jump before it has lasted;

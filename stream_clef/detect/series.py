@@ -33,7 +33,7 @@ from stream_clef.settings.model import ModelSettings
 STREAM = layout(
     ("clock", CLOCK),
     ("bar", BAR),
-    i8="midnight day_from day_until slot filled scoring longest",
+    i8="midnight day_from day_until slot filled scoring longest hiding",
     f8="strictness",
 )
 """One for the entity.
@@ -41,6 +41,7 @@ STREAM = layout(
 - `midnight`: the start of the local day, by a clock that is right from `day_from` to `day_until`.
 - `slot`, `filled`: the part of the day that is being summed up; the records in the open block.
 - `scoring`, `longest`: whether there is a model, and `max_incident` in nanoseconds.
+- `hiding`: a digest of the times that advice hides from the precedents, or 0 if there are none.
 - `strictness`: how far into the tails a value must lie to be extreme.
 """
 

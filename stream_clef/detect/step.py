@@ -18,7 +18,10 @@ from stream_clef.jit import compiled, inner
 from stream_clef.records import Floats, Integers
 
 DONE, NEW_DAY, NEW_LANES, ALERTS = range(4)
-"""Why the loop has stopped. NEW_DAY and NEW_LANES come before a record, and ALERTS after one."""
+"""Why the loop has stopped. NEW_DAY and NEW_LANES come before a record, and ALERTS after one.
+
+ALERTS also follows the end of an hour while advice hides some of the past.
+"""
 
 
 class Memory(NamedTuple):
@@ -79,7 +82,9 @@ def run(memory: Memory, records: Records, row: int, end: int, learning: bool) ->
             event = follow(memory.incidents, lanes, works, out, score > threshold, stream)
             stream["strictness"] = stricter(stream["strictness"], verdict, works)
         if learning:
+            hours = stream["clock"]["hours"]
             _learn(memory, record, out)
+            event |= stream["hiding"] != 0 and hours != stream["clock"]["hours"]
         row += 1
         if event:
             return row, ALERTS

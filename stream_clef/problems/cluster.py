@@ -58,6 +58,8 @@ class Cluster(msgspec.Struct):
     labels: dict[str, str] | None = None
     lead: str = ""
     """The symptom of its first suspect, when it was last published."""
+    confirmed: bool = False
+    """Whether it is like one that an operator has called real, which always pages."""
 
     @classmethod
     def of(cls, bulletin: Bulletin, now: int) -> "Cluster":
@@ -107,6 +109,8 @@ class Cluster(msgspec.Struct):
             bulletin.ended_at,
             (bulletin.peak and bulletin.title[:_TITLE]) or member.symptom,
         )
+        member.extents = bulletin.extents or member.extents
+        self.confirmed |= bulletin.confirmed
         self.open -= bulletin.ended_at is not None
         self.lasted |= bulletin.lasting > 0
         self.ratio = max(self.ratio, bulletin.ratio)

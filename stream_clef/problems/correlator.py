@@ -167,9 +167,8 @@ class Correlator:
 
     def _is_worth_a_page(self, cluster: Cluster) -> bool:
         heavy = cluster.weight >= max(self._state.page_weight, tuning.GRAVE * (not cluster.lasted))
-        return (
-            (heavy or cluster.felt) and cluster.open > 0 and not self._state.past.is_habit(cluster)
-        )
+        news = (heavy or cluster.felt) and not self._state.past.is_habit(cluster)
+        return cluster.open > 0 and (news or cluster.confirmed)
 
     def _seat(self, cluster: Cluster) -> None:
         """Tell of a cluster in a problem that began at the same time, whatever their symptoms.

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import msgspec
 
 from stream_clef.detect.alert import is_historical
-from stream_clef.detect.bulletin import Bulletin
+from stream_clef.detect.bulletin import Bulletin, Extent
 from stream_clef.records import format_time
 
 SCHEMA = 1
@@ -22,6 +22,7 @@ class Member(msgspec.Struct, array_like=True):
     started_at: int
     ended_at: int | None = None
     symptom: str = ""
+    extents: tuple[Extent, ...] = ()
 
 
 class Suspect(msgspec.Struct, frozen=True, array_like=True):

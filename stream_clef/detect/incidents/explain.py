@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_clef.detect import tuning
 from stream_clef.detect.alert import Finding, Item, Surprise, Usual
+from stream_clef.detect.bulletin import Extent
 from stream_clef.detect.incidents.holds import FROZEN, MISSING, WORST
 from stream_clef.detect.layouts import VIEWS, Rows
 from stream_clef.detect.model.fit import Model
@@ -15,7 +16,7 @@ from stream_clef.detect.score.views import lasting_records
 from stream_clef.detect.series import Series
 from stream_clef.records import Floats, Integers
 
-_NAMED_PARTNERS = 5
+_NAMED_PARTNERS, _MOST_EXTENTS = 5, 50
 _TELLING = [kind for kind in get_args(Surprise) if kind != "off_pattern"]
 
 
@@ -54,6 +55,22 @@ def describe(
             view=VIEWS[view],
             ratio=float(f"{ratio:.3g}"),
         )
+
+
+def extents(series: Series, place: int, seconds: float) -> tuple[Extent, ...]:
+    """Return how far the lanes of an incident went, which has been hot for so long."""
+    holds = series.lanes["hold"]
+    own = np.flatnonzero(holds["charged_to"] == place)
+    own = own[np.argsort(-holds["total"][own].round(9), kind="stable")[:_MOST_EXTENTS]]
+    moves = holds["worst"]["value"][own] - holds["worst"]["usual"][own]
+    found = []
+    for lane, move, stalled in zip(own, moves.tolist(), holds["stalled"][own], strict=True):
+        name = series.lane_names[lane]
+        if stalled:
+            found.append(Extent(name, "stillness", seconds))
+        if abs(move) > 0:
+            found.append(Extent(name, "rise" if move > 0 else "fall", abs(move)))
+    return tuple(found)
 
 
 def usual_of(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_clef.detect import tuning
-from stream_clef.detect.layouts import APART, DRIFT, JUMP, SHIFT, STILL, layout
+from stream_clef.detect.layouts import APART, DRIFT, JUMP, SHIFT, STALLED, STILL, layout
 from stream_clef.detect.packing import LARGEST
 from stream_clef.detect.past.clock import HOUR
 from stream_clef.detect.past.levels import beyond
@@ -37,12 +37,14 @@ def count(work: np.void, hold: np.void, fit: np.void, bar: float, settled: int) 
     ratios, held = work["ratios"], hold["incident"] != NONE
     muted = _SLOW if held else hold["muted"]
     slow = 0.0 if muted & _SLOW else max(ratios[SHIFT], ratios[DRIFT]) * min(fit["weight"], 1.0)
-    slow = min(max(slow, 0.0 if muted & _STILL else ratios[STILL]), tuning.CAP) / tuning.SLOW
+    excused = muted & _STILL or work["views"][STILL] < work["allowed"][STALLED]
+    slow = min(max(slow, 0.0 if excused else ratios[STILL]), tuning.CAP) / tuning.SLOW
     part = max(0.0 if muted & _FAST else work["evidence"], bar * slow if slow > 1 else 0.0)
     work["part"], work["free"], work["distance"] = part, not held, 0.0
     work["minor"] = fit["weight"] < 1
     if held and work["value"] == work["value"]:
-        work["distance"] = distance = counted(beyond(work, hold["anchor"]) * work["trust"], fit)
+        distance = counted(beyond(work, hold["anchor"]) * work["trust"], fit, work)
+        work["distance"] = distance
         worse = distance > tuning.WORSE * hold["reach"] and ratios[JUMP] > 1
         work["free"] = worse and hold["taken_at"] < settled
         if not work["free"]:
@@ -111,3 +113,10 @@ def rearm(hold: np.void, work: np.void) -> None:
     fast = max(ratios[JUMP], work["evidence"], ratios[STILL])
     slow = max(ratios[SHIFT], abs(work["views"][DRIFT]) / work["unit"])  # Even before drifts count.
     hold["muted"] &= _FAST * (fast >= 1) | _SLOW * (slow >= 1) | _STILL * (ratios[STILL] >= 1)
+
+
+def rewind(lane: np.void) -> None:
+    """Put a lane's recent levels where an incident found it, so that its fault is a jump again."""
+    levels, anchor = lane["levels"], lane["hold"]["anchor"]
+    levels["ticks"][:] = levels["excesses"][:] = levels["quarter"] = levels["hour"] = anchor
+    lane["hold"]["muted"] = lane["evidence"]["average"] = 0

@@ -12,7 +12,13 @@ from stream_clef.detect import tuning
 from stream_clef.detect.alert import Alert, Finding, Resolution
 from stream_clef.detect.bulletin import Bulletin, bulletin_of
 from stream_clef.detect.incidents.drawing import draw
-from stream_clef.detect.incidents.explain import at_onset, describe, in_order, nearest_group
+from stream_clef.detect.incidents.explain import (
+    at_onset,
+    describe,
+    extents,
+    in_order,
+    nearest_group,
+)
 from stream_clef.detect.incidents.follow import (
     CALMED,
     FIRED,
@@ -23,7 +29,8 @@ from stream_clef.detect.incidents.follow import (
     MOST_OPEN,
     OPEN,
 )
-from stream_clef.detect.incidents.holds import MUTED, NONE
+from stream_clef.detect.incidents.holds import MUTED, NONE, rewind
+from stream_clef.detect.incidents.stopped import bulletin as stop_bulletin
 from stream_clef.detect.incidents.stopped import ended, is_stop
 from stream_clef.detect.incidents.summary import firing_summary, headline, resolved_summary
 from stream_clef.detect.layouts import Rows
@@ -99,6 +106,26 @@ class Incidents:
         alerts = [self._resolve(series, model, place, "expired", time) for place in places]
         return *alerts, *self.resume(series, "expired", time)
 
+    def dismiss(
+        self, series: Series, model: Model, alert: Alert, time: int, *, accepted: bool
+    ) -> tuple[Alert, Bulletin]:
+        """End an open incident on an operator's word. Unless `accepted`, it may be raised anew."""
+        resolution: Resolution = "new_normal" if accepted else "expired"
+        if is_stop(alert):
+            alert = ended(alert, series, resolution, time)
+            bulletin = stop_bulletin(alert, series)
+        else:
+            places = self.places[["state", "started"]].tolist()
+            place = next(n for n, it in enumerate(places) if it[0] and it[1] == alert.started_at)
+            held = np.flatnonzero(series.lanes["hold"]["incident"] == place)
+            bulletin = self._bulletin(series, model, place, self._so_far(series, model, place))
+            alert = self._resolve(series, model, place, resolution, time)
+            for lane in () if accepted else held:
+                rewind(series.lanes[lane])
+        why = "An operator has called it expected." if accepted else "Maintenance has begun."
+        self.remember(alert := replace(alert, summary=why))
+        return alert, structs.replace(bulletin, time=alert.ended_at, ended_at=alert.ended_at)
+
     def resume(self, series: Series, resolution: Resolution, time: int) -> list[Alert]:
         """End the incident of an entity that had stopped sending, if there is one."""
         if alerts := [ended(it, series, resolution, time) for it in self.open if is_stop(it)]:
@@ -135,7 +162,8 @@ class Incidents:
         self, series: Series, model: Model, place: int, findings: list[Finding]
     ) -> Bulletin:
         alert = firing = self._firing(place)
-        sizes, first = self.places[place]["sizes"].tolist(), firing.features[0]
+        incident = self.places[place]
+        sizes, first = incident["sizes"].tolist(), firing.features[0]
         words = self._words(series, findings)
         if findings[0].name != first.name or findings[0].ratio > 2 * first.ratio:
             alert = replace(
@@ -153,6 +181,7 @@ class Incidents:
             felt=bool((model.fits["weight"][own] > 1).any()),
             group=tuple(words(each.name).name for each in firing.nearest_group[:_LISTED] if broken),
             charts=draw(series, lead, firing.started_at) if self.draws else (),
+            extents=extents(series, place, int(incident["hot_at"] - incident["onset"]) / SECOND),
         )
 
     def _fire(self, series: Series, model: Model, works: Rows, place: int) -> Alert:

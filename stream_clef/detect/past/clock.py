@@ -4,6 +4,7 @@ import numpy as np
 
 from stream_clef.detect import tuning
 from stream_clef.detect.layouts import layout
+from stream_clef.detect.past.ranking import push
 from stream_clef.jit import inner
 from stream_clef.records import SECOND
 
@@ -11,10 +12,18 @@ HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
 TICKS_IN_HOUR, HOURS_IN_DAY = round(HOUR / tuning.TICK), round(DAY / HOUR)
 NOTHING, TICK_ENDS, HOUR_ENDS = range(3)
 
-CLOCK = layout(i8="records time hours", f8="interval age tick_due hour_due hour_began")
+STAMP = 60 * SECOND
+
+CLOCK = layout(
+    ("hour_ends", ("<i4", tuning.HOURS + 1)),
+    ("day_ends", ("<i4", tuning.DAYS + 1)),
+    i8="records time hours",
+    f8="interval age tick_due hour_due hour_began",
+)
 """- `records`, `time`, `interval`: how many it has had, when the last was, their usual distance.
 - `age`: the sum of those intervals. The present tick and hour end at an age.
 - `hours`: how many have ended.
+- `hour_ends`, `day_ends`: when those with peaks ended, in STAMPs since 1970, newest first.
 """
 
 
@@ -47,6 +56,9 @@ def ends(clock: np.void, span: float) -> bool:
 
 @inner
 def begin_hour(clock: np.void) -> None:
+    push(clock["hour_ends"], clock["time"] // STAMP)
+    if ends(clock, DAY):
+        push(clock["day_ends"], clock["time"] // STAMP)
     length = max(min(HOUR, clock["age"] / HOURS_IN_DAY), tuning.HOUR_RECORDS * clock["interval"])
     clock["hour_began"], clock["hour_due"] = clock["age"], clock["age"] + length
     clock["hours"] += 1

@@ -42,6 +42,8 @@ class Days:
         self.number: int | None = None
         """Today's, in days since 1970."""
         self.earlier: dict[int, Day] = {}
+        self.hidden: tuple[tuple[int, int], ...] = ()
+        """The first and the last of slots that no forecast reads, counted from 1970."""
         self.today: Singles = _blank(0)
         self.table: Singles = _blank(0)[:, :, :_COUNT].copy()
 
@@ -69,9 +71,17 @@ class Days:
         """Forecast today for the lanes from `first` on. `born` counts from midnight."""
         names, born, today = names[first:], born[first:], self.number or 0
         days = {today - number: day for number, day in self.earlier.items()}
-        found = forecast(
-            today, days, lambda ago: days[ago].unpacked(names, born < -ago * DAY), len(names)
-        )
+
+        def planes(ago: int) -> Singles:
+            found, start = (
+                days[ago].unpacked(names, born < -ago * DAY),
+                (today - ago) * tuning.SLOTS,
+            )
+            for since, until in self.hidden:
+                found[..., max(since - start, 0) : max(until + 1 - start, 0)] = np.nan
+            return found
+
+        found = forecast(today, days, planes, len(names))
         self.table = np.concatenate([self.table[:, :first], found], axis=1)
 
 

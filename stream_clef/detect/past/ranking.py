@@ -1,6 +1,7 @@
 """Order statistics of short arrays in which NaN is unknown. `room` is for them to work in."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_clef.detect.packing import Singles
 from stream_clef.jit import inner
@@ -8,7 +9,7 @@ from stream_clef.records import Floats
 
 
 @inner
-def push(values: Floats | Singles, newest: float) -> None:
+def push(values: Floats | Singles | NDArray[np.int32], newest: float) -> None:
     """Put a value first, and drop the last."""
     for place in range(len(values) - 1, 0, -1):
         values[place] = values[place - 1]

@@ -22,7 +22,7 @@ def weigh(
     grain = max(_grain(work, motion, fit) * work["trust"], slight, _TINY)
     work["unit"] = max(sizes[JUMP], grain)
     for view in JUMP, SHIFT, DRIFT:
-        size = counted(views[view], fit)
+        size = counted(views[view], fit, work)
         ratios[view] = size / max(sizes[view], grain) if size >= slight else 0.0
     if fit["least_events"] and _lately(work, motion) * work["events"] < fit["least_events"]:
         ratios[JUMP] = 0.0
@@ -62,10 +62,11 @@ def learn(state: np.void, work: np.void) -> None:
 
 
 @inner
-def counted(distance: float, fit: np.void) -> float:
-    """Return the size of a distance, or 0 if it is harmless or too slight."""
+def counted(distance: float, fit: np.void, work: np.void) -> float:
+    """Return the size of a distance, or 0 if it is harmless, too slight or expected."""
     watched = fit["upper"] if distance > 0 else fit["lower"]
-    return abs(distance) if watched and abs(distance) >= fit["min_change"] else 0.0
+    least = max(fit["min_change"], work["allowed"][UPPER if distance > 0 else LOWER])
+    return abs(distance) if watched and abs(distance) >= least else 0.0
 
 
 @inner

@@ -42,7 +42,7 @@ def pack_note(note: Bulletin | Mark) -> bytes:
         features = tuple((name[:_CLIPPED], state, share) for name, state, share in note.features)
         short = msgspec.structs.replace(note, features=features, summary=note.summary[:_CLIPPED])
         short = msgspec.structs.replace(
-            short, headline="", finding=None, group=(), labels=(), charts=()
+            short, headline="", finding=None, group=(), labels=(), charts=(), extents=()
         )
         body = _encode(_Note(short))
     return bytes([VERSION]) + body
