@@ -29,6 +29,7 @@ from typing import Any, NamedTuple
 from urllib.request import ProxyHandler, build_opener
 
 from benchmarks.markdown import header, row
+from benchmarks.threads import meanwhile
 
 FAULT_SECONDS, APART = 20, 90
 AFTERMATH = 30  # Seconds after a fault that are not rest.
@@ -110,9 +111,9 @@ def node_exporter(path: Path) -> Iterator[None]:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    direct, stop = build_opener(ProxyHandler({})), Event()
+    direct = build_opener(ProxyHandler({}))
 
-    def scrape() -> None:
+    def scrape(stop: Event) -> None:
         with path.open("w", buffering=1) as file:
             while not stop.wait(1 - time.time() % 1):
                 stamp = f" {round(time.time()) * 1000}"
@@ -124,13 +125,8 @@ def node_exporter(path: Path) -> Iterator[None]:
                 kept = (it for it in lines if it and not it.startswith("# HELP"))
                 file.write("".join(f"{it}{stamp * (it[0] != '#')}\n" for it in kept))
 
-    with running("prometheus-node-exporter", f"--web.listen-address={address}"):
-        (thread := Thread(target=scrape)).start()
-        try:
-            yield
-        finally:
-            stop.set()
-            thread.join()
+    with running("prometheus-node-exporter", f"--web.listen-address={address}"), meanwhile(scrape):
+        yield
 
 
 @contextmanager

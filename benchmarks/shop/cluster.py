@@ -11,9 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event
 from urllib.request import Request
 
+from benchmarks.threads import meanwhile
 from tests.support import stores
 from tests.support.kafka import free_port
 from tests.support.monitoring import DIRECT
@@ -56,7 +57,7 @@ class Cluster:
                 self.pods[workload] = [self._start(workload, release) for _ in range(replicas)]
             self._publish()
             stack.enter_context(self._traefik())
-            stack.enter_context(self._load())
+            stack.enter_context(meanwhile(self._load))
             stack.enter_context(stores.prometheus(self._folder, config=self._scraping()))
             yield
 
@@ -134,25 +135,14 @@ class Cluster:
             finally:
                 process.kill()
 
-    @contextmanager
-    def _load(self) -> Iterator[None]:
+    def _load(self, stop: Event) -> None:
         """Requests arrive at random, at a rate that swings by a fifth in 20 minutes."""
-        stop = Event()
-
-        def send() -> None:
-            due = time.time()
-            with ThreadPoolExecutor(64) as pool:
-                while not stop.wait(max(due - time.time(), 0)):
-                    path = random.choices(["/", "/cart", "/search"], [4, 4, 2])[0]
-                    pool.submit(_answers, f"http://127.0.0.1:{self._port}{path}")
-                    due += random.expovariate(REQUESTS_A_SECOND * (1 + 0.2 * math.sin(due / 191)))
-
-        (thread := Thread(target=send)).start()
-        try:
-            yield
-        finally:
-            stop.set()
-            thread.join()
+        due = time.time()
+        with ThreadPoolExecutor(64) as pool:
+            while not stop.wait(max(due - time.time(), 0)):
+                path = random.choices(["/", "/cart", "/search"], [4, 4, 2])[0]
+                pool.submit(_answers, f"http://127.0.0.1:{self._port}{path}")
+                due += random.expovariate(REQUESTS_A_SECOND * (1 + 0.2 * math.sin(due / 191)))
 
 
 def _answers(url: str) -> bool:

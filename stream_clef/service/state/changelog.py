@@ -61,6 +61,8 @@ class Checkpoint(msgspec.Struct, frozen=True):
     """Whether entities that may move away have yet to be saved."""
     pods: bool = False
     """Whether the pods of a workload are read as one entity."""
+    pauses: list[tuple[float, float]] = []
+    """When on the `clock` the whole partition sent nothing. That is no entity's own silence."""
 
 
 class InputPositions(msgspec.Struct, frozen=True):

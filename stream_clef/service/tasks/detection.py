@@ -81,7 +81,8 @@ class DetectionTask:
         restorer = Restorer(self._config, self.source.partition, saved)
         checkpoint = restorer.checkpoint(expected=bool(committed.commit_id))
         rebuilt, self._warmed = Counter[str](), restorer.warmed()
-        self.engine.restore_clock(checkpoint.clock if checkpoint else 0.0)
+        if checkpoint:
+            self.engine.restore_clock(checkpoint.clock, checkpoint.pauses)
         if not self._config.topics.rekeyed:  # A workload's pods may lie on several partitions.
             before = checkpoint.pods if checkpoint else committed.topic.partitions <= 1
             source = self._config.engine.input.with_pods(before)
@@ -238,6 +239,7 @@ class DetectionTask:
             moving=moves.watch,
             saving=moves.saving,
             pods=self._pods,
+            pauses=self.engine.pauses,
         )
         self._write(self._changelog.checkpoint(checkpoint))
         self.commit_id = uuid.uuid4().hex

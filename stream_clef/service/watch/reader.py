@@ -69,12 +69,16 @@ class Reader:
             raise SettingsError("Every job is left out, so nothing would be watched.")
         series = source.probe(last)
         place.until, place.past = round(1000 * (last - since)), round(1000 * last) // step * step
+        samples = series * round(since / self.step)
+        size = f"of {series:,} series from {source.name}: up to {samples:,} samples"
         log.info(
-            "First it reads the last %s of %s series from %s: up to %s samples. It asks one "
-            "query at a time, for about %s samples at most, and rests as long as each took. "
-            "After that it reads one step every %s. --since shortens the first part.",
-            *(spell_duration(since), f"{series:,}", source.name),
-            *(f"{series * round(since / self.step):,}", f"{SAMPLES:,}", spell_duration(self.step)),
+            "First it reads the last %s %s. It asks one query at a time, for about %s samples at "
+            "most, and rests as long as each took. After that it reads one step every %s. "
+            "--since shortens the first part.",
+            spell_duration(since),
+            size if series else f"from {source.name}, where the latest step has no sample",
+            f"{SAMPLES:,}",
+            spell_duration(self.step),
         )
 
     def _read(self) -> None:

@@ -146,6 +146,21 @@ def test_an_entity_falls_silent_then_expires_for_good():
     assert list(run.task.views) == ["staying-0"]
 
 
+def test_a_takeover_does_not_put_off_the_incident_of_a_host_that_has_stopped():
+    pairs = zip(*(host_messages(1, 557, prefix=name) for name in ("gone", "stays")), strict=True)
+    messages = records(it for row, pair in enumerate(pairs) for it in pair[row >= 550 :])
+    run = Committed()
+    run.read(messages, len(messages) - 3)
+    run.wait(1)
+    run.commit(final=True)
+    assert not run.published("alerts")
+    run.take_over()
+    run.read(messages)
+    run.wait(1)
+    (alert,) = run.published("alerts")
+    assert (alert["entity"], alert["summary"][:16]) == ("gone-0", "Nothing has come")
+
+
 def test_a_backlog_expires_entities_by_its_own_time_but_a_gap_expires_nobody():
     def survivors(hours):
         messages = host_messages(1, 1, prefix="early")
