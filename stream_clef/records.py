@@ -73,6 +73,11 @@ class Wording:
     """False if another feature of its topic says better how far the trouble reaches."""
     blame: float = 1.0
     """How much it points to its own entity."""
+    size: float | None = None
+    """Its change for the entity as a whole, in least changes that are news, if its meaning tells.
+
+    Unlike a ratio it owes nothing to the entity's past, so two entities can be compared by it.
+    """
 
 
 def format_time(time: int) -> str:

@@ -1,12 +1,17 @@
 """What an incident tells the rest of the fleet: that it has begun, goes on or has ended."""
 
+import math
+from collections.abc import Callable, Iterable
 from typing import Literal
 
 import msgspec
 
 from stream_clef.detect.alert import Alert, Finding
 from stream_clef.detect.chart import Chart
+from stream_clef.records import Wording
 from stream_clef.settings.features import stem
+
+_EVERY = "every feature"
 
 
 class Extent(msgspec.Struct, frozen=True):
@@ -34,13 +39,13 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
     born: int
     """The time of the entity's first record."""
     features: tuple[tuple[str, str, float], ...]
-    """Each leading feature's name without its labels, what it did, and its share."""
+    """Each leading feature's topic without its labels, what it did, and its share."""
     summary: str
     headline: str = ""
     """What the leading feature did, and no more."""
     finding: Finding | None = None
     harm: float = 0.0
-    """The logarithms of its features' ratios, added up by how much each points to the entity."""
+    """The logarithms of its topics' sizes, added up by how much each points to the entity."""
     felt: bool = False
     """Whether it has a signal that users feel."""
     group: tuple[str, ...] = ()
@@ -63,6 +68,16 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
         return self.finding.ratio if self.finding else 0.0
 
     @property
+    def is_bare(self) -> bool:
+        """Whether it tells only that its incident is over, so that the one before it stands."""
+        return not self.peak
+
+    @property
+    def is_silence(self) -> bool:
+        """Whether its entity has stopped sending. The next bulletin is then the last."""
+        return bool(self.features) and self.features[0][0] == _EVERY
+
+    @property
     def symptom(self) -> str:
         return " is ".join(self.features[0][:2]) if self.features else ""
 
@@ -78,12 +93,13 @@ def bulletin_of(
     sizes: tuple[float, float] = (0.0, 0.0),
     interval: float = 0.0,
     born: int = 0,
+    words: Callable[[str], Wording] = lambda name: Wording(name, name),
 ) -> Bulletin:
     features = []
     for each in alert.features:
         stalled = [kind for kind in each.kinds if kind in ("missing", "frozen")]
         state = stalled[0] if stalled else "high" if each.tail == "upper" else "low"
-        name = "every feature" if each.view == "silence" else stem(each.name).partition("{")[0]
+        name = _EVERY if each.view == "silence" else stem(words(each.name).topic).partition("{")[0]
         features.append((name, state, each.share))
     span = alert.started_at, alert.ended_at
     return Bulletin(
@@ -97,4 +113,19 @@ def bulletin_of(
         tuple(features),
         alert.summary,
         finding=alert.features[0] if alert.features else None,
+        harm=_harm(alert.features, words),
     )
+
+
+def _harm(findings: Iterable[Finding], words: Callable[[str], Wording]) -> float:
+    """A topic counts once, for its largest feature and with the least blame among its features.
+
+    So a service whose own calls fail is taken to pass their failures on.
+    """
+    topics = dict[str, tuple[float, float]]()
+    for each in findings:
+        said = words(each.name)
+        blame, size = topics.get(said.topic, (math.inf, 0.0))
+        own = each.ratio if said.size is None else said.size
+        topics[said.topic] = min(blame, said.blame), max(size, own)
+    return sum(blame * math.log1p(size) for blame, size in topics.values())

@@ -15,7 +15,7 @@ from stream_clef.ingest.assembly.assembler import Assembler
 from stream_clef.records import SECOND
 from stream_clef.settings.features import rates_of
 
-_JUST_BEFORE, _MOST_LABELS = 3600 * SECOND, 20
+_MOST_LABELS = 20
 
 
 class Entity:
@@ -65,8 +65,7 @@ class Entity:
 
     def _context(self, time: int) -> tuple[dict[str, str], int]:
         signals = self.assembler.signals
-        own = (at for at, workload in signals.releases if workload == self.name.rpartition("/")[2])
-        released_at = max((at for at in own if 0 <= time - at <= _JUST_BEFORE), default=0)
+        released_at, _ = signals.release_before(time)
         return dict(islice(signals.labels().items(), _MOST_LABELS)), released_at
 
     def abandon(self) -> tuple[Alert, ...]:

@@ -105,19 +105,16 @@ class Cluster(msgspec.Struct):
     def hear(self, bulletin: Bulletin, now: int) -> None:
         """Take the latest bulletin of one of its incidents."""
         member, self.heard_at = self.members[bulletin.id], now
-        member.ended_at, member.symptom = (
-            bulletin.ended_at,
-            (bulletin.peak and bulletin.title[:_TITLE]) or member.symptom,
-        )
+        member.ended_at = bulletin.ended_at
+        if not bulletin.is_bare:
+            member.title = bulletin.title[:_TITLE]
         member.extents = bulletin.extents or member.extents
         self.confirmed |= bulletin.confirmed
         self.open -= bulletin.ended_at is not None
         self.lasted |= bulletin.lasting > 0
         self.ratio = max(self.ratio, bulletin.ratio)
-        # An entity that has expired can tell nothing but that its incident is over.
-        known = next(
-            (it for it in self.leaders if it.id == bulletin.id and not bulletin.peak), bulletin
-        )
+        earlier = (it for it in self.leaders if it.id == bulletin.id and bulletin.is_bare)
+        known = next(earlier, bulletin)
         latest = replace(known, ended_at=bulletin.ended_at)
         self.leaders = shortlist(
             [latest, *(each for each in self.leaders if each.id != bulletin.id)]

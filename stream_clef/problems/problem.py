@@ -21,7 +21,7 @@ class Member(msgspec.Struct, array_like=True):
     entity: str
     started_at: int
     ended_at: int | None = None
-    symptom: str = ""
+    title: str = ""
     extents: tuple[Extent, ...] = ()
 
 

@@ -175,9 +175,8 @@ class Incidents:
         own = holds["charged_to"] == place
         broken = "partners_quiet" in lead.kinds and lead.name == first.name
         return structs.replace(
-            self.placed(bulletin_of(replace(alert, features=tuple(findings)), *when)),
+            self.placed(bulletin_of(replace(alert, features=tuple(findings)), *when, words)),
             headline=headline(alert, words),
-            harm=_harm(findings, words),
             felt=bool((model.fits["weight"][own] > 1).any()),
             group=tuple(words(each.name).name for each in firing.nearest_group[:_LISTED] if broken),
             charts=draw(series, lead, firing.started_at) if self.draws else (),
@@ -236,19 +235,13 @@ class Incidents:
         return alert
 
 
-def _harm(findings: Sequence[Finding], words: Callable[[str], Wording]) -> float:
-    """Features of one topic count once."""
-    worst = dict[str, float]()
-    for each in findings:
-        said = words(each.name)
-        worst[said.topic] = max(worst.get(said.topic, 0.0), said.blame * math.log1p(each.ratio))
-    return sum(worst.values())
-
-
 def _further_records(interval: float) -> int:
-    """Return the hot records after the first that make a fault last for three, or three minutes."""
+    """Return the hot records after the first that make a fault last for three, or three minutes.
+
+    Where records come fast it is one at least, so that a page has heard from the other entities.
+    """
     records = min(math.ceil(tuning.SEVERAL * tuning.BLIP / interval), tuning.SEVERAL)
-    return max(records - lasting_records(interval), 0)
+    return max(records - lasting_records(interval), int(interval < tuning.BLIP))
 
 
 def _has_stayed(series: Series, lead: int) -> bool:

@@ -1,7 +1,7 @@
 """The signals of one entity."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Container, Iterator
 from itertools import groupby, pairwise
 from operator import attrgetter
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from stream_clef.settings.features import matcher, stem
 from stream_clef.settings.input import InputSettings
 
 _PLANS = 4  # Records take turns with their series where two jobs scrape at different paces.
+_JUST_BEFORE = 3600 * SECOND  # For so long after its start, a release is mentioned.
 
 
 class SignalState(msgspec.Struct, array_like=True):
@@ -85,6 +86,17 @@ class Signals:
     def releases(self) -> list[tuple[int, str]]:
         """When each of the latest releases began, and its workload. The oldest comes first."""
         return self._state.roster.releases
+
+    def release_before(self, time: int, others: Container[str] = ()) -> tuple[int, str]:
+        """Return the start and the workload of the release just before a time. The start may be 0.
+
+        An exporter knows the releases of many workloads. Only those of `others` count, and its own.
+        """
+        for start, workload in reversed(self.releases):
+            matters = workload == self.features.read.workload or workload in others
+            if matters and 0 <= time - start <= _JUST_BEFORE:
+                return start, workload
+        return 0, ""
 
     @property
     def pods(self) -> list[str]:

@@ -59,6 +59,7 @@ class Requests:
                 scopes.setdefault((family, labels), new).parts[part].append(column)
         self.scopes: dict[str, Scope] = {}
         """Of each signal, in the order of the result's columns."""
+        self._by_labels = scopes
         self._all = every = list(scopes.values())
         self._buckets = Buckets({n: series[n] for n in members if members[n][1] == "bucket"})
         self._counts = Sets(it.counts for it in every)
@@ -79,6 +80,11 @@ class Requests:
 
     def with_status(self, scope: Scope, status: str) -> list[int]:
         return [column for column in scope.counts if self._series[column].status == status]
+
+    def overall(self, scope: Scope) -> Scope:
+        """Return the scope of all routes together that a scope is a part of."""
+        column = next(column for part in scope.parts.values() for column in part)
+        return self._by_labels[scope.family, self._series[column].scopes[0]]
 
     def by_pod(self, columns: Iterable[int]) -> dict[str, list[int]]:
         pods = defaultdict(list)

@@ -15,7 +15,6 @@ from stream_clef.settings.features import signal_in, stem
 from stream_clef.text import listed, spell_duration
 from stream_clef.units import Unit
 
-_RECENT = 3600 * SECOND  # For so long after its start, a release is mentioned.
 _LONGEST = 60  # Characters of a label's value.
 _UNLIKE = 3.0  # A pod is named if it is so many times the next one, or that one is of it,
 _FAILURES = 10  # and if a share rests on so many.
@@ -42,9 +41,12 @@ def wording(signals: Signals, name: str, time: int, value: float, usual: float) 
     (metric, labels), shared = split(metric + suffix), signals.labels()
     labels = {key: _cut(it) for key, it in labels.items() if key not in shared or key == "pod"}
     short, record, pod = metric + label_suffix(labels), _record(signals, time), ""
+    meaning = signals.known.meaning(name)
     if signal and record and record.plan.requests and name in record.plan.requests.scopes:
-        what = signals.known.meaning(metric).requests
-        said, pod = _of_requests(record, record.plan.requests, name, what, labels, value, usual)
+        what, requests = signals.known.meaning(metric).requests, record.plan.requests
+        said, pod = _of_requests(record, requests, name, what, labels, value, usual)
+        if least := max(meaning.least, meaning.least_share * usual):
+            said = replace(said, size=_part(record, requests, name) * abs(value - usual) / least)
     elif signal in _FOLLOWED:
         full = signal == "until_full" and value <= 0
         form = "{} is at its limit" if full else _FOLLOWED[signal]
@@ -56,7 +58,6 @@ def wording(signals: Signals, name: str, time: int, value: float, usual: float) 
     if record and not pod:
         pod = _odd_pod(record, record.plan.source(name), low=value < usual)
     remarks = [f"It is mostly pod {_cut(pod)}."] * bool(pod) + _release(signals, time, labels)
-    meaning = signals.known.meaning(name)
     return replace(said, remark=" ".join(remarks), blame=meaning.weight * meaning.blame)
 
 
@@ -83,12 +84,16 @@ def _of_requests(
     return Wording(short, topic, sentence, apt=apt), pod * (signal != "slowest_pod")
 
 
+def _part(record: Derived, requests: Requests, name: str) -> float:
+    """Return a route's share of the requests. A fault further on often hurts only one route."""
+    scope, rates = requests.scopes[name], record.plan.prepare(record.series.values, record.elapsed)
+    own, whole = (np.nansum(rates[0, it.counts]) for it in (scope, requests.overall(scope)))
+    return float(own / whole) if whole else 1.0
+
+
 def _is_apt(record: Derived, requests: Requests, scope: Scope, events: Floats) -> bool:
     """Failures belong to a route if it has nearly all of them, and else to all routes together."""
-    series = record.plan.series
-    overall = requests.scopes.get(
-        f"{scope.family}:errors{series[scope.counts[0]].scopes[0]}", scope
-    )
+    series, overall = record.plan.series, requests.overall(scope)
     routes = Counter[str]()
     for column in requests.with_status(overall, "errors"):
         routes[series[column].scopes[-1]] += round(np.nan_to_num(events[column]))
@@ -174,14 +179,12 @@ def _odd_one(levels: Mapping[str, float], low: bool) -> str:
 
 
 def _release(signals: Signals, time: int, labels: Mapping[str, str]) -> list[str]:
-    """An exporter knows the releases of many workloads, and only that of the series matters."""
-    for start, workload in reversed(signals.releases):
-        own = workload == signals.features.read.workload
-        if 0 <= time - start <= _RECENT and (own or workload in labels.values()):
-            whose = "" if own else f" of {workload}"
-            when = spell_duration((time - start) / SECOND) if time > start else "just"
-            return [f"A release{whose} began {when} before."]
-    return []
+    start, workload = signals.release_before(time, labels.values())
+    if not start:
+        return []
+    whose = "" if workload == signals.features.read.workload else f" of {workload}"
+    when = spell_duration((time - start) / SECOND) if time > start else "just"
+    return [f"A release{whose} began {when} before."]
 
 
 def _cut(text: str) -> str:

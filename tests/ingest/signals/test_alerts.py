@@ -89,3 +89,24 @@ def test_series_that_are_no_longer_watched_are_not_missed():
     after = Engine(EngineSettings(), Tally())
     after.restore("a", {name: part for name, part in before.save("a") if part}, 0)
     assert summaries([table(series, slice(1200, None))], after) == []
+
+
+def harm(*families):
+    """Each family has a name, and for each route its requests a minute and their failing share."""
+    series = {}
+    for name, *routes in families:
+        for route, (served, share) in enumerate(routes):
+            failed = round(served * share) * LATER
+            series[f"{name}{{code=200,route=/{route}}}"] = np.cumsum(served - failed)
+            series[f"{name}{{code=503,route=/{route}}}"] = np.cumsum(failed)
+    rounds = replay([table(series)], Engine(EngineSettings(), Tally()), Tally())
+    last = [it for each in rounds for it in each.results.bulletins][-1]
+    assert last.symptom == "error rate is high"
+    return last.harm
+
+
+def test_a_service_that_passes_failures_on_is_less_suspect_than_the_one_that_fails():
+    origin = harm(("http_requests_total", (600, 0.3)))
+    on_one_route = harm(("http_requests_total", (600, 0.35), (1200, 0)))
+    calling = harm(("http_requests_total", (600, 0.35)), ("http_client_calls_total", (600, 0.35)))
+    assert origin > 1.2 * max(on_one_route, calling)
