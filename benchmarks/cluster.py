@@ -1,6 +1,10 @@
-"""A rolling upgrade and then seeded faults, on three replicated brokers with a busy cleaner.
+"""A rolling upgrade from each release and then seeded faults, on three replicated brokers.
 
-    python -m benchmarks.cluster [--faults 200] [--seed 0] [--release 7770638] [--keep FOLDER]
+    python -m benchmarks.cluster [--faults 200] [--seed 0] [--releases COMMIT ...] [--keep FOLDER]
+
+Each release gets a consumer group of its own, and an equal share of the faults. Problems are on
+from the start if the release has them, and otherwise from the upgrade. The brokers compact the
+state every two seconds, and keep its deletion markers for two minutes.
 
 The output is compared with that of an undisturbed run: one worker of the release reads the first
 messages and stops, and one of this checkout reads the rest. The exit status is 1 if they differ.
@@ -16,11 +20,14 @@ from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.markdown import header, row
 from tests.support.chaos import feeding
 from tests.support.cluster import Cluster
 from tests.support.faults import Fleet, deployment_on, outputs
 from tests.support.hosts import FAULT_EVERY, FIRST_FAULT, end_of, host_messages
+from tests.support.service import has_problems
 
+_RELEASES = ("7770638", "1c861c5")
 _HOSTS = 24
 _OLD_ROWS = FIRST_FAULT + 5  # The upgrade falls inside an incident of every host.
 _ROWS_A_FAULT = 80
@@ -32,48 +39,80 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--release", default="7770638", help="The commit to upgrade from.")
+    parser.add_argument("--releases", nargs="+", default=_RELEASES, help="Commits to upgrade from.")
     parser.add_argument("--keep", type=Path, help="A new folder in which to leave the logs.")
     arguments = parser.parse_args()
-    messages = host_messages(_HOSTS, _OLD_ROWS + _ROWS_A_FAULT * arguments.faults)
+    faults, failed = max(1, arguments.faults // len(arguments.releases)), False
+    messages = host_messages(_HOSTS, _OLD_ROWS + _ROWS_A_FAULT * faults)
     before, after = messages[: _HOSTS * _OLD_ROWS], _staggered(messages[_HOSTS * _OLD_ROWS :])
     with nullcontext(arguments.keep) if arguments.keep else TemporaryDirectory() as name:
         folder = Path(name).resolve()
-        release = _unpack(arguments.release, folder / "release")
+        releases = [_unpack(commit, folder / commit) for commit in arguments.releases]
         with Cluster(folder) as cluster:
-            expected = _undisturbed(cluster, folder, release, before, after)
-            with deployment_on(cluster, folder, *_MODEL) as deployment:
-                started, fleet = time.monotonic(), Fleet(deployment, arguments.seed)
-                for worker in [fleet.start(release), fleet.start(release)]:
-                    worker.wait_ready()
-                with feeding(deployment, before, len(before) / 5):
-                    time.sleep(5)
-                # Releases may score differently, so both runs change over at the same message.
-                deployment.wait_saved()
-                fleet.upgrade()
+            for seed, release in enumerate(releases, arguments.seed):
+                print(f"\nFrom {release.name}, with {len(messages):,} records of {_HOSTS} hosts.")
+                with deployment_on(cluster, folder, *_MODEL) as deployment:
+                    expected = _undisturbed(deployment, release, before, after)
+                with deployment_on(cluster, folder, *_MODEL) as deployment:
+                    fleet = _upgraded(deployment, release, before, seed)
+                    found = _disturbed(deployment, fleet, faults, after)
+                _compare(expected, found)
+                failed |= found != expected or not all(expected.values())
+    return failed
 
-                def report(fault):
-                    seconds, count = time.monotonic() - started, fleet.done.total() - 1
-                    print(f"{seconds:5.0f} s  {count:3}  {fault.__name__}", file=sys.stderr)
 
-                fleet.suffer(fleet.plan(arguments.faults), after, _RATE, report)
-                minutes, found = (
-                    (time.monotonic() - started) / 60,
-                    outputs(deployment, end_of(after)),
-                )
-                aborted = deployment.aborted(deployment.topics.alerts)
-                restarts = sum(worker.log.count("Starting over") for worker in deployment.workers)
-    print(f"{len(messages):,} records of {_HOSTS} hosts in {minutes:.0f} minutes.")
+def _undisturbed(deployment, release, before, after):
+    deployment.send(before)
+    old = deployment.start(release=release)
+    _finish(deployment, release, before)
+    assert old.stop() == 0, old.log
+    deployment.send(after)
+    deployment.start()
+    deployment.wait_saved(900)
+    return outputs(deployment, end_of(after))
+
+
+def _upgraded(deployment, release, messages, seed):
+    """Return two workers of this checkout, which have replaced two that read the messages."""
+    fleet = Fleet(deployment, seed)
+    for worker in [fleet.start(release), fleet.start(release)]:
+        worker.wait_ready()
+    with feeding(deployment, messages, len(messages) / 5):
+        time.sleep(5)
+    _finish(deployment, release, messages)
+    fleet.upgrade()
+    return fleet
+
+
+def _finish(deployment, release, messages):
+    """Releases may judge differently, so both runs must change over at the same message."""
+    deployment.wait_saved(900)
+    if has_problems(release):
+        deployment.problems(end_of(messages), 300)
+
+
+def _disturbed(deployment, fleet, faults, messages):
+    started = time.monotonic()
+
+    def report(fault):
+        seconds, count = time.monotonic() - started, fleet.done.total() - 1
+        print(f"{seconds:5.0f} s  {count:3}  {fault.__name__}", file=sys.stderr)
+
+    fleet.suffer(fleet.plan(faults), messages, _RATE, report)
+    found = outputs(deployment, end_of(messages))
+    aborted = deployment.aborted(deployment.topics.alerts)
+    restarts = sum(worker.log.count("Starting over") for worker in deployment.workers)
     print(", ".join(f"{name}: {count}" for name, count in sorted(fleet.done.items())))
-    print(f"Workers started over {restarts} times, and {aborted} alerts were aborted.\n")
-    print("| Topic | Undisturbed | Disturbed | Lost | Extra | Same order |")
-    print("| --- " * 6 + "|")
+    print(f"Workers started over {restarts} times, and {aborted} alerts were aborted.")
+    return found
+
+
+def _compare(expected, found):
+    header("Topic", "Undisturbed", "Disturbed", "Lost", "Extra", "Same order")
     for topic, calm in expected.items():
         wanted, got = (Counter(map(json.dumps, each)) for each in (calm, found[topic]))
-        counts = (each.total() for each in (wanted, got, wanted - got, got - wanted))
-        same = "yes" if calm == found[topic] else "NO"
-        print(f"| {topic} | {' | '.join(map(str, counts))} | {same} |")
-    return found != expected or not all(expected.values())
+        counts = (str(each.total()) for each in (wanted, got, wanted - got, got - wanted))
+        row(topic, *counts, "yes" if calm == found[topic] else "NO")
 
 
 def _staggered(messages):
@@ -89,17 +128,6 @@ def _unpack(commit, folder):
     archive = subprocess.run(command, cwd=root, check=True, stdout=subprocess.PIPE).stdout
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
-
-
-def _undisturbed(cluster, folder, release, before, after):
-    with deployment_on(cluster, folder, *_MODEL) as deployment:
-        for code, messages in ((release, before), (None, after)):
-            deployment.send(messages)
-            worker = deployment.start(release=code)
-            deployment.wait_saved(900)
-            if code:
-                assert worker.stop() == 0, worker.log
-        return outputs(deployment, end_of(after))
 
 
 if __name__ == "__main__":

@@ -20,8 +20,8 @@ OUTPUTS = {"alerts": by_entity, "problems": by_id}
 """The topics to compare, as fields of `Topics`, each with what puts its messages in order."""
 
 
-def deployment_on(cluster, folder, *ftotals):
-    deployment = Deployment(cluster, folder, PARTITIONS, "--save-interval", "2s", *ftotals)
+def deployment_on(cluster, folder, *flags):
+    deployment = Deployment(cluster, folder, PARTITIONS, "--save-interval", "2s", *flags)
     cluster.topic(PARTITIONS, BUSY_CLEANER, deployment.topics.state)
     # A failover may stall a partition for minutes, and then signals would rightly be late.
     return deployment.with_problems("--problem-lateness", "1d")

@@ -35,6 +35,11 @@ def until(condition, what, seconds=90, pause=0.1):
     return value
 
 
+def has_problems(release):
+    """Whether the package in the folder `release`, or else this one, can make problems."""
+    return release is None or (release / "stream_clef" / "problems").is_dir()
+
+
 class Service:
     """One worker. `flags` are those of `run`, except for `--listen`.
 
@@ -124,13 +129,13 @@ class Deployment:
         self.topics = Topics.of(KafkaSettings(topic=self.topic), self._service)
         self.flags = ["--topic", self.topic, "--alerts-topic", self.topics.alerts]
         self.flags += ["--from-beginning", "--session-timeout", "3s", *flags]
-        self.workers, self._new_flags = [], []
+        self.workers, self._problem_flags = [], []
 
     def with_problems(self, *flags):
-        """Have the workers of this release publish problems."""
+        """Have the workers publish problems, except those of a release that has none."""
         service = replace(self._service, problems_topic=f"{self.topic}-problems")
         self.topics = Topics.of(KafkaSettings(topic=self.topic), service)
-        self._new_flags = ["--problems-topic", self.topics.problems, *flags]
+        self._problem_flags = ["--problems-topic", self.topics.problems, *flags]
         return self
 
     def __enter__(self):
@@ -142,8 +147,8 @@ class Deployment:
 
     def start(self, *flags, brokers=None, environment=None, release=None):
         log = self._folder / f"{self.topic}-{len(self.workers)}.log"
-        new = [] if release else self._new_flags
-        flags = ["--brokers", brokers or self.broker.address, *self.flags, *new, *flags]
+        problems = self._problem_flags if has_problems(release) else []
+        flags = ["--brokers", brokers or self.broker.address, *self.flags, *problems, *flags]
         self.workers.append(Service(flags, log, environment, release))
         return self.workers[-1]
 
