@@ -4,12 +4,16 @@ BIN := .venv/bin
 PLUGINS := $(dir $(wildcard plugins/*/pyproject.toml))
 KAFKA := .cache/kafka
 
-.PHONY: demo install test lint reference package kafka clean
+.PHONY: demo install quick test lint reference package kafka clean
 
 demo: install
 	@$(BIN)/stream-clef demo
 
 install: .venv/.installed
+
+# The tests that need no server or other program.
+quick: .venv/.installed-dev
+	TEST_QUICK=1 $(BIN)/pytest --numprocesses auto --dist loadfile -r fE $(ARGS)
 
 test: .venv/.installed-dev kafka
 	$(BIN)/pytest $(ARGS)

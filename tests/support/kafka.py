@@ -25,7 +25,7 @@ from stream_clef.service.kafka.clients import (
 from stream_clef.service.kafka.compat import Compacted
 from stream_clef.service.kafka.topics import ensure_topic
 from stream_clef.settings.service import KafkaSettings
-from tests.support.needs import missing
+from tests.support.needs import missing, wanted
 
 _ROOT = Path(__file__).parents[2]
 _JARS = _ROOT / ".cache" / "kafka"
@@ -39,6 +39,7 @@ def free_port() -> int:
 
 def require_kafka() -> None:
     """Fetch the broker's jars, unless they are here."""
+    wanted("Kafka")
     if not shutil.which("java"):
         missing("Apache Kafka needs Java 17 or later.")
     if not any(_JARS.glob("kafka_*.jar")):

@@ -1,4 +1,4 @@
-"""What a test does when a real service is not installed."""
+"""What a test does when a real service is not installed, or not wanted."""
 
 import os
 import shutil
@@ -13,8 +13,15 @@ def missing(reason):
     pytest.skip(reason)
 
 
+def wanted(name):
+    """Every test that starts another program passes here, so `make quick` can leave them out."""
+    if os.environ.get("TEST_QUICK"):
+        pytest.skip(f"TEST_QUICK leaves out the tests that need {name}")
+
+
 def program(*names):
     """Return the path of the first of these programs that is installed."""
+    wanted(names[0])
     for name in names:
         if path := shutil.which(name):
             return path
