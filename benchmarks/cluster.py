@@ -43,14 +43,14 @@ def main() -> int:
     parser.add_argument("--keep", type=Path, help="A new folder in which to leave the logs.")
     arguments = parser.parse_args()
     faults, failed = max(1, arguments.faults // len(arguments.releases)), False
-    messages = host_messages(_HOSTS, _OLD_ROWS + _ROWS_A_FAULT * faults)
+    messages = host_messages(_HOSTS, _OLD_ROWS + _ROWS_A_FAULT * faults + FAULT_EVERY)
     before, after = messages[: _HOSTS * _OLD_ROWS], _staggered(messages[_HOSTS * _OLD_ROWS :])
     with nullcontext(arguments.keep) if arguments.keep else TemporaryDirectory() as name:
         folder = Path(name).resolve()
         releases = [_unpack(commit, folder / commit) for commit in arguments.releases]
         with Cluster(folder) as cluster:
             for seed, release in enumerate(releases, arguments.seed):
-                print(f"\nFrom {release.name}, with {len(messages):,} records of {_HOSTS} hosts.")
+                print(f"\nFrom {release.name}, with {len(before + after):,} records.")
                 with deployment_on(cluster, folder, *_MODEL) as deployment:
                     expected = _undisturbed(deployment, release, before, after)
                 with deployment_on(cluster, folder, *_MODEL) as deployment:
@@ -116,10 +116,16 @@ def _compare(expected, found):
 
 
 def _staggered(messages):
-    """Let each host lag the one before it, so that some alert is under way at any moment."""
-    lag = FAULT_EVERY // _HOSTS
-    order = sorted(range(len(messages)), key=lambda n: n // _HOSTS + n % _HOSTS * lag)
-    return [messages[number] for number in order]
+    """Shift each host's values against the others', so that some alert is always under way.
+
+    The times stay as they are. A host that fell behind would raise an incident for its silence,
+    and whether it does depends on the clock. The last `FAULT_EVERY` rows are used up.
+    """
+    lag, shifted = FAULT_EVERY // _HOSTS * _HOSTS, []
+    for number, (key, value) in enumerate(messages[: -FAULT_EVERY * _HOSTS]):
+        later = json.loads(messages[number + number % _HOSTS * lag][1])
+        shifted.append((key, json.dumps(later | {"time": json.loads(value)["time"]}).encode()))
+    return shifted
 
 
 def _unpack(commit, folder):
