@@ -4,6 +4,18 @@
 
 Each cell is a mean over 50 simulated datasets, or 3 with --quick. A mean that lies more than two
 of the paper's standard deviations from the paper's is printed in bold.
+
+The tables come out only with two details that the paper omits. A group's size is
+min(1 + Geometric(0.3), 8). And each feature has an independent Fréchet component, which counts as
+one more of its groups. Three misprints are corrected as well:
+
+- In the variance of κ, both cross terms have a factor 2.
+- In the variance of Peng's η, r(2 ∧ ι_j) has 1 in place j and 2 elsewhere, not the reverse.
+- The criteria of the simulation use the quantile q(1 - δ), not q(δ).
+
+Our `hill` errs less at small k because it is given ranks, as the paper's text says, where the
+authors' script gives it raw values. Our `damex` breaks ties by the most extreme values, so more of
+its false groups are supersets.
 """
 
 import argparse

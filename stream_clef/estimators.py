@@ -1,4 +1,12 @@
-"""The paper's estimators of tail dependence. The reference is docs/method.md.
+"""The paper's estimators of tail dependence. docs/method.md lists them.
+
+Each function takes `(tails, groups)`, where all groups have one size, and returns a number for each
+group. It takes the table as it is, so drop incomplete rows first.
+
+A variance is that of √k·(estimate - truth), so the standard error is √(variance / k). The variances
+assume independent rows and no ties, and those of η hold at η = 1. They can be NaN where there are
+no joint extremes, and negative near ρ = 1. At k = 1,000 a test finds each within 15% of the
+variance of simulated estimates.
 
 >>> import numpy as np
 >>> rng = np.random.default_rng(0)

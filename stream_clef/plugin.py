@@ -1,4 +1,9 @@
-"""All that a stopping rule needs. The guide is docs/writing-a-rule.md."""
+"""All that a stopping rule needs. The guide is in docs/python.md.
+
+A package offers rules through a function `stream_clef_rules()` that is marked with `hookimpl`, in a
+module that it names in the entry point group `stream_clef`. A plugin that cannot be loaded, or that
+takes another's name, does not affect the others, and `stream-clef plugins` says what is wrong.
+"""
 
 from stream_clef.search.conformance import check_rule
 from stream_clef.search.parameters import parameter

@@ -63,7 +63,7 @@ def test_commands_use_flags_that_exist(page):
 
 
 def test_the_guides_rule_is_the_template():
-    assert (ROOT / "plugins/template/stream_clef_share.py").read_text() in text("writing-a-rule.md")
+    assert (ROOT / "plugins/template/stream_clef_share.py").read_text() in text("python.md")
 
 
 def test_the_example_settings_load(tmp_path):
@@ -87,6 +87,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
+def test_the_code_names_only_pages_that_exist():
+    folders = [ROOT / name for name in ("stream_clef", "deploy", "plugins", "benchmarks", "tests")]
+    kinds = {".py", ".md", ".yml", ".yaml", ".json", ".html", ".txt"}
+    for path in (it for folder in folders for it in folder.rglob("*") if it.suffix in kinds):
+        for page in re.findall(r"docs/([\w-]+\.md)", path.read_text(encoding="utf-8")):
+            assert (ROOT / "docs" / page).exists(), f"{path} names {page}"
+
+
 def test_the_readme_lists_every_page_and_command():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text(PAGES[0])] == []
     assert unmentioned(cli.list_commands(click.Context(cli)), PAGES[0]) == []
@@ -100,17 +108,19 @@ def test_the_reference_is_current_and_has_every_setting():
 def test_every_public_name_and_hook_is_documented():
     assert unmentioned(stream_clef.__all__, "python.md") == []
     assert unmentioned(estimators.__all__, "method.md") == []
-    assert unmentioned(plugin.__all__, "writing-a-rule.md") == []
+    assert unmentioned(plugin.__all__, "python.md") == []
 
 
 def test_alerts_follow_their_schema_and_their_page():
     values = server(1500)
     values[1200:1210, CPU] += 30
     firing, resolved = (alert.to_dict() for alert in detect(values).alerts)
-    example = json.loads(blocks("alerts.md", "json")[0])
-    for alert in firing, resolved, example:
+    example = json.loads(blocks("problems.md", "json")[0])
+    for alert in firing, resolved, firing | example:
         jsonschema.validate(alert, SCHEMA)
         assert list(alert) == SCHEMA["required"]
         assert list(alert["features"][0]) == SCHEMA["$defs"]["feature"]["required"]
-    words = [*firing, *firing["features"][0], *get_args(Surprise), *get_args(Resolution)]
-    assert unmentioned(words, "alerts.md") == []
+    fields = SCHEMA["properties"], SCHEMA["$defs"]["feature"]["properties"]
+    assert all(field["description"] for each in fields for field in each.values())
+    assert all(word in fields[0]["resolution"]["description"] for word in get_args(Resolution))
+    assert unmentioned(get_args(Surprise), "problems.md") == []

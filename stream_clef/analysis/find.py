@@ -27,7 +27,9 @@ def find_groups(
     Parameters
     ----------
     x
-        An array of rows by features, or a data frame. NaN is a missing value.
+        An array of rows by features, a data frame, a dictionary of columns or a list of records.
+        NaN, None, `pandas.NA` and infinities are missing values. Columns of text or times are left
+        out with a warning.
     rule
         The name of an installed stopping rule, or a `Rule`, which need not be installed.
     k

@@ -25,7 +25,20 @@ _MOST_IN_A_NOTEBOOK = 200
 
 
 class FoundGroups:
-    """The groups of one table, largest first. The members are listed in docs/python.md."""
+    """The groups of one table, as `find_groups` returns them.
+
+    Attributes
+    ----------
+    groups
+        Largest first. Each has `features`, `tails`, `joint_exceedances`, `estimate`,
+        `standard_error` and `p_value`.
+    exact
+        False if the search outgrew its budget, so that groups may be missing.
+    notes
+        Sentences on the gaps and ceilings that the search met.
+    rule, k, rows, features, tested
+        What was searched, and how many candidates were tested.
+    """
 
     def __init__(
         self, names: Sequence[Hashable], values: Floats, settings: SearchSettings, source: str

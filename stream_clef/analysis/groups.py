@@ -29,7 +29,7 @@ class NamedGroup:
 
 @dataclass(frozen=True)
 class Family:
-    """Groups that differ by a few members, largest first."""
+    """Groups that differ by a few members, largest first. Not all members need share one group."""
 
     groups: tuple[NamedGroup, ...]
 

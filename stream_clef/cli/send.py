@@ -30,6 +30,11 @@ def send(
     The service then raises the alerts that `replay FILE` prints. FILE may be - for standard
     input. The topic is created if it does not exist. In place of FILE, --prometheus and
     --query read from a server.
+
+    With --follow it waits out an outage of either server, and keeps its place in the consumer
+    group that --follow-id names. A second follower with that id stops the first. It starts now, or
+    --since ago, at its first start and after Kafka has forgotten the place, which by default
+    takes seven days.
     """
     from stream_clef.ingest.encode import to_messages
     from stream_clef.ingest.events import Tally, describe

@@ -1,4 +1,10 @@
-"""Times as producers and people write them, read to the microsecond."""
+"""Times as producers and people write them, read to the microsecond.
+
+These are all read: `2024-01-31T12:00:00Z`, `2024-01-31 12:00`, `31.01.2024 12:00`,
+`1/31/24 12:00 PM`, `Wed, 31 Jan 2024 12:00:00 +0100`, `20240131120000`, a spreadsheet's serial
+number, and seconds to nanoseconds since 1970. Months in words must be English. In the hour that
+comes twice each autumn, the rows before a time decide which of the two it is.
+"""
 
 import re
 from contextlib import suppress

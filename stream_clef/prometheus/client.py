@@ -1,4 +1,9 @@
-"""Prometheus's HTTP API: retries, and errors that name their cause."""
+"""Prometheus's HTTP API: retries, and errors that name their cause.
+
+A 429, a 5xx, a broken connection or a result marked `isPartial` is tried five more times, over 15 s
+or as `Retry-After` says. If the very first request cannot connect, the address is probably wrong,
+so it fails at once. A result with warnings is used, and the warnings are passed on to the user.
+"""
 
 import json
 import logging

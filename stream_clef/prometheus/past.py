@@ -1,4 +1,8 @@
-"""The past of one entity of a topic, under the names that the topic gives."""
+"""The past of one entity of a topic, under the names that the topic gives.
+
+The entity `web-1` is sought as `web-1` or `web-1:PORT`, first in the label of --entity and then in
+each of `_LABELS`. `matching.py` then says which series is the past of which feature.
+"""
 
 import re
 from collections.abc import Collection, Iterator, Mapping

@@ -45,7 +45,10 @@ class Rule(Method):
 
     A decision may depend only on the parameters, the statistics and the group's members: not on
     their order, the other candidates, earlier calls, the clock or unseeded random numbers. One
-    instance serves every entity.
+    instance serves every entity. It is frozen, so write no `__init__`.
+
+    With gaps or ceilings in the table, `tails.rows` and `tails.k` differ from call to call. Once
+    the search has outgrown its budget, a candidate can have subsets that were never judged.
     """
 
     def judge_one(self, tails: TailStatistics, group: tuple[int, ...]) -> Decision:

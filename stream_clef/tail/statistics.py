@@ -36,7 +36,8 @@ class TailStatistics:
     An *item* is one tail of one feature. A value's *depth* is the number of the item's values
     that are at least as extreme, or `rows + 1` if it is missing. It *exceeds at x* if its depth
     is at most floor(k·x). Methods take `groups`, an array with the items of one group in each
-    row, and answer for all of them at once.
+    row, and answer for all of them at once. Any x but 1 costs a full
+    ranking, once for each search, so a rule should put a cheap guard first.
 
     >>> table = [[1, 1, 9], [2, 3, 8], [3, 2, 7], [4, 5, 6], [5, 4, 5]]
     >>> TailStatistics.from_table(table, k=2).joint([[0, 1], [0, 2]])

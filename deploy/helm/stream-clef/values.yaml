@@ -6,6 +6,8 @@ image:
   pullSecrets: []
 
 # The settings file, with the keys of docs/reference.md. Passwords belong in `secret`.
+# A change restarts the pods, which keep what they have learned. Helm sorts the patterns under
+# `features` by name, so do not rely on their order.
 settings:
   brokers: [kafka:9092]
   topic: metrics
@@ -50,6 +52,7 @@ serviceMonitor:
   labels: {}
   # The rules need a scrape at least every 30 s.
   interval: 15s
+# With several releases in one cluster, enable this in only one.
 prometheusRule:
   enabled: auto
   labels: {}

@@ -1,4 +1,11 @@
-"""Whole records that say which values are counters, as `send --prometheus` writes them."""
+"""Whole records that say which values are counters, as `send --prometheus` writes them.
+
+    {"stream_clef_record": 1, "entity": "web-1:9100", "time": "2026-03-05T21:15:00Z",
+     "values": {"gauge": {"node_load1": 0.4}, "counter": {"node_forks_total": 8123}}}
+
+If a scrape came earlier or later than usual, `shifts` says by how many seconds, so that rates stay
+true. `run` recognises these messages only with `--format auto`.
+"""
 
 from typing import Annotated
 

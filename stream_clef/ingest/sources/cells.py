@@ -1,4 +1,8 @@
-"""Numbers as spreadsheets and dashboards write them: `1.234,5`, `12%`, `3.2 GiB`, `(4)`."""
+"""Numbers as spreadsheets and dashboards write them: `1.234,5`, `12%`, `3.2 GiB`, `(4)`.
+
+`12%` is 12, and `(4)` is -4. A cell is brought to the unit that ends its column's name, so `1.2 s`
+under `latency_ms` is 1200. Under any other name it loses its prefix, so `150 ms` is 0.15.
+"""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,9 @@
-"""CSV and its relatives: one table or several, with whatever stands above a header."""
+"""CSV and its relatives: one table or several, with whatever stands above a header.
+
+Cells are split at commas, semicolons, tabs, bars or spaces. None of these changes the result: a
+title or `#` comments above the header, Excel's `sep=;`, empty rows, spaces around cells, a
+separator at the end of each line, and a header that is repeated where files were joined.
+"""
 
 from collections import deque
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""The topics that the service uses: their names, their creation and their checks."""
+"""The topics that the service uses: their names, their creation and their checks.
+
+Kafka must be 2.8 or later. Older brokers have no topic ids, by which a worker tells that a topic
+was made anew, and before 2.5 they cannot fence a worker.
+"""
 
 import logging
 from dataclasses import dataclass

@@ -2,7 +2,8 @@
 
 Bulletins wait here until every partition has passed their time, so that they are taken in the order
 of `replay`. The past pages nobody, and may wait for a backlog of any length. The present waits for
-`lateness` seconds at most.
+`lateness` seconds at most. A bulletin does not wait for an empty partition, nor for an entity whose
+next record is overdue by `lateness`. The wait starts over if partition 0 changes hands.
 """
 
 import time
