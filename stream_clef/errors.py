@@ -36,7 +36,7 @@ class RejectedError(InputError):
 
 
 MACHINE_FAULTS = (MemoryError, OSError, ImportError)
-"""These say nothing about the entity or the message at hand, so they stop the process."""
+"""Faults of the machine. They stop the process, since no entity or message is to blame."""
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

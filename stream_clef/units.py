@@ -26,7 +26,8 @@ _SIGNALS = {
     **dict.fromkeys(("until_full", "overdue", "time_left"), _DURATION),
 }
 _LABELS = re.compile(r"\{.*\}", re.DOTALL)
-# A unit is a name's last word, but for those that leave it as it is. `_count` does not.
+# The unit is a name's last word, skipping endings such as `_total` that do not change it. `_count`
+# is not skipped, since `wait_seconds_count` is not in seconds.
 _UNIT = re.compile(
     rf"(?:^|[\W_])({'|'.join(_SCALES)})"
     r"(?:[\W_](?:total|sum|avg|mean|min|max|p\d+|rx|tx|in|out|read|write|recv|sent|rate|level))*"

@@ -150,7 +150,8 @@ def compare(
             for finder in finders.values():
                 finder.find(TailStatistics.from_table(corner, levels[0]))
         for done, ((k, name), total) in enumerate(totals.items(), dataset * len(totals) + 1):
-            tails = TailStatistics(ranked.depths, k, ranked.features)  # No counts are shared.
+            # Start afresh, so that no rule profits from counts that another has cached.
+            tails = TailStatistics(ranked.depths, k, ranked.features)
             start = time.process_time()
             result = finders[name].find(tails)
             seconds = time.process_time() - start

@@ -50,7 +50,7 @@ class Persistence:
 
     @cached_property
     def agreement(self) -> dict[int, float]:
-        """For each k, from 0 to 1, how like its groups are to those at the k on either side."""
+        """For each k, how similar its groups are to those of its neighbours, from 0 to 1."""
         likeness: dict[int, list[float]] = {k: [] for k in self.groups}
         for low, high in pairwise(self.groups):
             alike = _likeness(self.groups[low], self.groups[high])
@@ -152,7 +152,7 @@ class Persistence:
 
 
 def _likeness(these: Sequence[NamedGroup], those: Sequence[NamedGroup]) -> float:
-    """The mean, over the groups of both, of the Jaccard index with the nearest of the other."""
+    """Return the mean Jaccard index between each group and its best match in the other list."""
     if not these or not those:
         return 0.0
     these, those = these[:_MOST_COMPARED], those[:_MOST_COMPARED]

@@ -19,13 +19,14 @@ from stream_clef.settings.input import InputSettings
 from stream_clef.settings.prometheus import PrometheusSettings
 from stream_clef.text import listed
 
-_ECHOES = ("ALERTS.*", "stream_clef_.*")  # These report on alerts, so they would repeat each one.
+# These metrics describe alerts, so watching them would echo each alert.
+_ECHOES = ("ALERTS.*", "stream_clef_.*")
 _RECENT = 300.0  # Seconds within which a series must have had a sample.
-_FILL = 0.75  # Of max_features. The rest is for series that come later.
-_HOPELESS = 3  # Times max_series, beyond which a job is not even looked at.
+_FILL = 0.75  # The share of max_features to fill at first, which leaves room for new series.
+_HOPELESS = 3  # A job with this many times max_series is refused without reading its series.
 
 _Sizes = dict[str, Counter[str]]
-"""For each entity, the series of each metric."""
+"""For each entity, how many series each metric has."""
 
 
 class Job(msgspec.Struct, frozen=True):
@@ -53,13 +54,16 @@ class Job(msgspec.Struct, frozen=True):
 
 
 class Choice(msgspec.Struct, frozen=True):
-    """A job keeps its query, since a series that was taken away would seem to have failed."""
+    """The jobs that have been considered, and the limits under which they were chosen.
+
+    A job's query never changes, because a series that was dropped would look like a failure.
+    """
 
     limits: tuple[int, int, int]
-    """The series, the entities, and the features of one entity."""
+    """The values of max_series, max_entities and max_features."""
     jobs: list[Job] = []
     features: dict[str, int] = {}
-    """How many each entity has."""
+    """The number of features of each entity."""
 
     @property
     def watched(self) -> list[Job]:
@@ -125,7 +129,7 @@ class Chooser:
         return Choice(choice.limits, [*choice.jobs, job], dict(features + more))
 
     def _sizes(self, job: Job, last: range) -> tuple[_Sizes, _Sizes]:
-        """Count the series, and the places that they take among max_features."""
+        """Count a job's series twice: as they come, and as max_features counts them."""
         reader = self._settings, self._input, Tally(), self._client, parse([job.selector])
         sizes, places, collectors = {}, {}, known(self._input.collectors)
         for reading in PrometheusSource(*reader, following=True).readings(last):

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 _Data = TypeVar("_Data")
 
-_TIMEOUT = 130  # Seconds. Prometheus gives a query 120, and then says so.
+_TIMEOUT = 130  # Seconds. Longer than Prometheus's own 120, so that we get its error message.
 _MOST_BYTES = 128 * 2**20
 _LONGEST_ADDRESS = 4_000
 _LONGEST_WAIT, _LONGEST_REST = 60.0, 10.0
@@ -72,11 +72,11 @@ class Client:
         assert settings.prometheus
         self.url = settings.prometheus
         self.warnings: list[str] = []
-        """The first few different sentences on what the server said beside its answers."""
+        """The first few distinct warnings that came with the server's answers."""
         self.partial: str | None = None
         """What the server last said of a store that did not answer. Its reader clears this."""
         self.refuses = {"isPartial"}
-        """Which signs of an incomplete answer raise PartialError. The other is "warnings"."""
+        """The fields of an answer that raise PartialError: "isPartial", and perhaps "warnings"."""
         self.attempts, self._answered = attempts, False
         self._gentle, self._rests_until = gentle, 0.0
         self._spellings: dict[str, str | None] = {}
@@ -145,7 +145,7 @@ class Client:
             if reply.body.startswith(b'{"status":"success"'):
                 raise UnavailableError(f"The answer of {self.url} was cut short.")
             raise self._foreign()
-        if route != "metadata":  # Types are a help, and not worth a wait.
+        if route != "metadata":  # Metadata is optional, so a partial answer will do.
             self._heed(envelope)
         try:
             return msgspec.json.decode(envelope.data, type=shape)
@@ -180,7 +180,10 @@ class Client:
         return reply
 
     def _failure(self, reply: Reply, envelope: _Envelope | None, divisible: bool) -> InputError:
-        """An answer with no `envelope` comes from a proxy, whose words say nothing of the query."""
+        """Return the error that fits a failed request.
+
+        An answer with no `envelope` comes from a proxy, so its text says nothing about the query.
+        """
         status, headers, quoted = reply.status, reply.headers, self._endpoint.quoted
         said = quoted(envelope.error if envelope else reply.body[:4096].decode(errors="replace"))
         start = f"{self.url} answered with status {status}" + (f": {said}." if said else ".")
@@ -196,7 +199,8 @@ class Client:
             return RefusedError(
                 f"{self.url} has no /api/v1. Add the store's prefix, such as /prometheus."
             )
-        if _AMBIGUOUS.search(said):  # This comes first, since it quotes the series' own labels.
+        # Test this first: such an error quotes labels, which might match the patterns below.
+        if _AMBIGUOUS.search(said):
             return AmbiguousError(start)
         if status in (408, 429) or status >= 500:
             slow = status == 504 or (status >= 500 and envelope and _TOO_MUCH.search(said))

@@ -1,4 +1,4 @@
-"""The ways in which a server fails to answer. Each calls for something else."""
+"""The ways in which a server fails to answer. The caller handles each differently."""
 
 from stream_clef.errors import InputError
 

@@ -1,4 +1,4 @@
-"""Follows a server for good: each step once it has settled, whatever goes wrong in between."""
+"""Follows a server without end, and reads each step once its scrapes have come in."""
 
 import logging
 import time
@@ -17,10 +17,10 @@ _MOST_SAID = 1000
 
 
 class Feed:
-    """A server that is away is waited for without end, and no step is lost.
+    """Reads step after step. It waits for a server that is away, so no step is lost.
 
-    One that answers in part, or refuses a query, is asked again for `patience` seconds. From then
-    on its answers are taken as they are, until one is whole again.
+    A server that answers in part, or refuses a query, is asked again for `patience` seconds. From
+    then on its answers are taken as they are, until one is whole again.
     """
 
     def __init__(self, source: PrometheusSource, patience: float) -> None:
@@ -29,19 +29,21 @@ class Feed:
         """Why nothing can be read now. Other threads read this."""
         self.settled = 0.0
         """The latest time that could be read, when the server was last asked."""
-        self._doubted: float | None = None  # Since when answers have not been whole.
+        self._doubted: float | None = None  # When the answers began to be partial.
         self._refreshed, self._empty, self._said = time.monotonic(), False, set[str]()
 
     def follow(self, after: int, prepare: Callable[[], None] = lambda: None) -> Iterator[Reading]:
         """Yield every step after this millisecond. `prepare` is called before each round."""
         source, failures = self._source, 0
-        source.client.attempts = 1  # The waiting is done here, where `trouble` shows it.
+        # Retry here and not in the client, so that `trouble` shows the failure.
+        source.client.attempts = 1
         while True:
             try:
                 self._set_leniency()
                 prepare()
                 if time.monotonic() - self._refreshed > _METADATA_SECONDS:
-                    self._refreshed = time.monotonic()  # A failure must not hold up the steps.
+                    # Set first, so that a failing refresh is not retried at each step.
+                    self._refreshed = time.monotonic()
                     source.refresh()
                 self.settled, began = source.settled(), time.monotonic()
                 for reading in source.readings(steps(after / 1000, self.settled, source.step)):

@@ -13,7 +13,7 @@ from stream_clef.records import Floats
 _BATCH_BYTES = 2**20
 
 Target = tuple[str, ...]
-"""What tells one scrape from another. A kubelet has several, each with a path of its own."""
+"""What identifies a scrape. A kubelet has several, which differ in their path."""
 
 _decode_labels = msgspec.json.Decoder(dict[str, str]).decode
 
@@ -79,7 +79,8 @@ def values_at(results: Sequence[Result], times: range) -> Floats:
         try:
             samples = to_numbers(msgspec.Raw(b",".join(texts.values()))).reshape(sum(counts), 2)
         except ValueError:
-            put_each(list(texts))  # This names the series.
+            # Read them one by one, so that the error names the faulty series.
+            put_each(list(texts))
         else:
             put(list(texts), counts, samples)
 

@@ -27,7 +27,10 @@ class _Entry(msgspec.Struct):
 
 
 class Metadata:
-    """A server knows these only for the targets that it scrapes now, and some stores not at all."""
+    """The types and units of metrics.
+
+    A server knows them only for the targets that it scrapes now, and some stores not at all.
+    """
 
     def __init__(self) -> None:
         self.units: dict[str, str] = {}
@@ -35,7 +38,7 @@ class Metadata:
         self.kind = lru_cache(2**16)(self._kind)
 
     def read(self, client: Client) -> None:
-        """What was known stays known, since a server that has just started knows nothing."""
+        """Add what the server declares. Nothing is forgotten: a restarted server knows none."""
         try:
             families = client.get("metadata", dict[str, list[_Entry]])
         except (RefusedError, TooMuchError):

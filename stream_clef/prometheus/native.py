@@ -12,7 +12,7 @@ _encode = msgspec.json.Encoder().encode
 
 
 def expanded(results: Sequence[Result]) -> Iterator[Result]:
-    """One that a function has made has no name, and stays as it is."""
+    """Replace each native histogram by its series. One without a name is passed on unchanged."""
     for result in results:
         if len(result.histograms) and "__name__" in (labels := result.labels()):
             try:

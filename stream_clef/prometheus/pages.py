@@ -18,12 +18,13 @@ from stream_clef.prometheus.series import Catalogue, Series
 from stream_clef.records import Floats, format_time
 
 SAMPLES = 1_000_000
-"""In an answer: about 25 MB of JSON."""
+"""The samples to ask for in one request, which make about 25 MB of JSON."""
 
-_WIDE_SAMPLES, _WIDE_STEPS = 6_000_000, 120  # In a page that is asked for some targets at a time.
+# The most samples and steps of a wide page, which is fetched a few targets at a time.
+_WIDE_SAMPLES, _WIDE_STEPS = 6_000_000, 120
 _MOST_STEPS = 10_000  # Prometheus allows 11,000.
 _LEAST_STEPS = 4  # Each answer repeats all labels, so very short ones would be mostly labels.
-_PROBES = (0, 10, 60)  # Steps before the last.
+_PROBES = (0, 10, 60)  # How many steps back `probe` tries a query that is ambiguous.
 
 
 class Gap(NamedTuple):
@@ -53,19 +54,20 @@ class Page:
     times: range
     answers: list[Answer] = field(default_factory=list)
     counts: Counter[Query] = field(default_factory=Counter)
-    """The series that each query gave, with those that are left out."""
+    """How many series each query gave, including those that we leave out."""
     gaps: list[Gap] = field(default_factory=list)
     refusal: str | None = None
-    """The cause of a gap that only a `lenient` pager leaves."""
+    """Why the server refused a step, if a `lenient` pager made a gap of that."""
     failures: dict[Target, NDArray[np.bool_]] = field(default_factory=dict)
     shifts: dict[Target, Floats] = field(default_factory=dict)
 
 
 class Pager:
-    """A step at which a query is ambiguous becomes a gap, and the other queries still count there.
+    """Reads the queries page by page, and adapts the pages' size to what the server allows.
 
-    If it may be `wide`, a page of many series spans more steps than fit one answer, and is asked
-    for some targets at a time. That costs both sides far less than many short pages.
+    A step at which one query is ambiguous becomes a gap in that query alone. With `wide`, a page of
+    many series may be too large for one answer, and is then fetched a few targets at a time. That
+    costs both sides far less than many short pages.
     """
 
     def __init__(
@@ -77,12 +79,12 @@ class Pager:
         self._client, self._catalogue, self._wide = client, catalogue, wide
         self._most: float = _MOST_STEPS
         self._counts: Counter[Query] = Counter()
-        self._failed_steps = 0  # In a row.
+        self._failed_steps = 0  # How many steps in a row have failed.
 
     def probe(self, last: range) -> int:
         """Return the number of series at the one step `last`. Raises if a query is wrong.
 
-        One that is ambiguous there is right if it gives series a little earlier.
+        A query that is ambiguous at that step is still accepted if it worked a little earlier.
         """
         for query in self.queries:
             pages = []
@@ -153,7 +155,7 @@ class Pager:
     def _read(self, page: Page, query: Query, part: Query, times: range) -> int:
         """Add to a page what `part` of a query gives, and return the number of its series.
 
-        `times` is halved around the steps that fail.
+        If the query fails, each half of `times` is tried alone, to keep the gap small.
         """
         try:
             results = at_steps(self._client, part.expression(times.step), times)
@@ -166,7 +168,7 @@ class Pager:
                 if not (self.lenient and about_the_query):
                     raise error if too_much else type(error)(cause) from None
                 page.refusal = cause
-            # The longer a failure has lasted, the less exactly its end is looked for.
+            # In a long failure, stop halving sooner, or each step would cost a request.
             if len(times) > max(self._failed_steps // 8, 1):
                 halves = times[: len(times) // 2], times[len(times) // 2 :]
                 return max(self._read(page, query, part, half) for half in halves)
@@ -187,7 +189,7 @@ class Pager:
         return len(found)
 
     def _drop_repeats(self, answer: Answer) -> None:
-        """Empty the steps at which an expression has only old samples of an entity."""
+        """Blank out the steps at which an expression merely repeats an entity's old samples."""
         if answer.query.is_selector:
             return
         labels = list(filter(None, map(self._client.spell, self._catalogue.labels)))

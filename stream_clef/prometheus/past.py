@@ -71,7 +71,10 @@ def past(
 def _match(
     names: Collection[str], features: Mapping[str, Kind], read: Reader
 ) -> dict[str, tuple[str, Kind]]:
-    """Return each series' name and kind on the topic. An old pod's are like those of its heirs."""
+    """Return each series' name and kind on the topic.
+
+    The series of a pod that is gone are matched through those of its workload's present pods.
+    """
     found = {name: (it, features[it]) for name, it in match(names, features).items()}
     kinds = {read(name).lasting: kind for name, kind in features.items() if read(name).pod}
     gone = [name for name in names if name not in found and read(name).pod]
@@ -156,7 +159,11 @@ def _joined(tables: list[Table], entity: str) -> Table | None:
 
 
 def _renamed(table: Table, names: Mapping[str, tuple[str, Kind]]) -> Table | None:
-    """A topic's changes or levels are not the same as Prometheus's running totals."""
+    """Give the columns the topic's names.
+
+    A column is left out if the topic sends that feature as changes, or as a level where Prometheus
+    has a running total.
+    """
     columns: dict[str, tuple[int, Kind]] = {}
     for column, (name, stored) in enumerate(zip(table.names, table.kinds, strict=True)):
         if name in names:

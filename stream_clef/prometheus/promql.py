@@ -39,7 +39,7 @@ class Query:
 
     text: str
     name: str
-    """For the results that have no `__name__`, or for all if `renames`."""
+    """The name given to results that have no `__name__`, or to all if `renames`."""
     renames: bool = False
 
     @cached_property
@@ -155,6 +155,6 @@ def _outline(text: str) -> str:
 
 
 def _full(text: str) -> str:
-    """Braces are kept for a feature's labels."""
+    """Turn a query's text into a name. Braces become brackets, since they would mean labels."""
     plain = " ".join(text.translate(str.maketrans("{}", "[]", "\"'`")).split())
     return re.sub(r"(?<=\w) (?=\()|(?<=\() | (?=\))", "", plain)

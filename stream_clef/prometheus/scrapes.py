@@ -19,7 +19,7 @@ from stream_clef.records import Floats
 
 _MOST_NAMED = 50
 _LOOKBACK = 900_000  # Milliseconds. A rate across a longer gap hardly depends on a scrape's time.
-_SLIGHT = 0.01  # Of a step.
+_SLIGHT = 0.01  # A shift of less than this share of a step is ignored.
 
 
 def failures(
@@ -51,14 +51,14 @@ def shifts(
 def _read(
     client: Client, witnesses: Mapping[Target, Collection[str]], times: range
 ) -> dict[Target, Floats]:
-    """Return the shifts on which each target's `witnesses` agree."""
+    """Return each target's shifts, as far as the metrics named in `witnesses` agree on them."""
     if not witnesses:
         return {}
     lead = max(_LOOKBACK // times.step, 2)
     selector = _selector({name for names in witnesses.values() for name in names}, witnesses)
     try:
         results = as_stored(client, selector, times, (lead + 1) * times.step)
-    except QueryError:  # Some stores give no samples as they were stored.
+    except QueryError:  # Some stores cannot return raw samples.
         return {}
     samples: defaultdict[Target, dict[str, list[Floats]]] = defaultdict(dict)
     for result in results:
@@ -74,7 +74,10 @@ def _read(
 
 
 def _shifts(samples: Floats, name: str, times: range, lead: int) -> Floats:
-    """Each step is compared with the last one that had a sample, among the `lead` before it."""
+    """Return by how many seconds each step's sample is older than the previous step's was.
+
+    The previous step is the last one that had a sample, and at most `lead` steps back.
+    """
     steps = np.arange(times.start - lead * times.step, times[-1] + 1, times.step)
     samples = np.vstack([[0, 0], samples[samples[:, 0].argsort()]])
     moments = np.rint(1000 * samples[:, 0])

@@ -24,16 +24,17 @@ class Series(NamedTuple):
     host: str
     """The entity that its labels name, before a pod's series go to its workload."""
     metric: str
-    """Empty if a function has dropped it."""
+    """The metric's name. It is empty if a PromQL function has dropped the name."""
     target: Target
     ignored: tuple[tuple[str, str], ...]
     """The labels that its name leaves out."""
 
 
 class Catalogue:
-    """Features are named as on a topic: the metric, and the labels other than the entity's.
+    """Gives each series its entity and the name of its feature.
 
-    `labels` are those that may name an entity.
+    As on a topic, a name is the metric and all labels but the entity's. `labels` lists the labels
+    that may name an entity.
     """
 
     def __init__(self, settings: InputSettings, labels: Sequence[str]) -> None:
@@ -45,7 +46,7 @@ class Catalogue:
         self._targets: dict[Target, Target] = {}
 
     def identify(self, results: Sequence[Result], query: Query) -> list[Series | None]:
-        """Return None for a series that is left out."""
+        """Return the `Series` of each result, or None for one that is left out."""
         known, found, salt = self._known, [], hash(query)
         for result in results:
             if (key := hash(bytes(result.metric)) ^ salt) not in known:
@@ -54,7 +55,7 @@ class Catalogue:
         return found
 
     def kind(self, series: Series) -> Kind:
-        # A function that drops the name has made a level of whatever it was given.
+        # The result of a function such as rate() has no metric name, and is never a counter.
         return self.metadata.kind(series.metric) if series.metric else "gauge"
 
     def entity(self, labels: dict[str, str]) -> str | None:
@@ -64,7 +65,7 @@ class Catalogue:
             return None
 
     def follow_pods(self, before: bool) -> bool:
-        """Keep pods where they were `before`, unless the settings say otherwise. Return where."""
+        """Return whether pods are joined by workload: as `before`, unless the settings differ."""
         settings = self._maker.settings.with_pods(before)
         self._homes, self._known = Homes(settings), {}
         return settings.pods == "together"
@@ -101,5 +102,6 @@ class Catalogue:
         )
 
     def _split(self, labels: dict[str, str]) -> tuple[str, str]:
-        self._maker.budget = self._maker.full_budget  # It is meant for one message.
+        # That budget limits one message, so each series gets it afresh.
+        self._maker.budget = self._maker.full_budget
         return self._maker.series(labels, self.labels, _NOWHERE)

@@ -24,19 +24,17 @@ from stream_clef.settings.prometheus import PrometheusSettings
 from stream_clef.text import listed
 
 SINCE, STEP = 14 * 86_400.0, 60.0
-"""Seconds, where the settings give none."""
+"""The defaults of --since and --step, in seconds."""
 
-_MOST_GAPS = 5  # In the notes.
+_MOST_GAPS = 5  # The most gaps that `notes` lists.
 _Item = TypeVar("_Item")
 
 
 def steps(first: float, last: float, step: float) -> range:
-    """Return the multiples of `step` after `first` and up to `last`, seconds as milliseconds.
+    """Return the multiples of `step` after `first` and up to `last`.
 
-    Every reader then samples the same moments, whenever it starts.
-
-    >>> list(steps(60, 200, 60))
-    [120000, 180000]
+    The arguments are in seconds, and the result is in milliseconds. Multiples are used so that
+    every reader samples the same moments, whenever it starts.
     """
     size = round(1000 * step)
     return range((max(round(1000 * first), -1) // size + 1) * size, round(1000 * last) + 1, size)
@@ -69,7 +67,8 @@ class PrometheusSource:
     ) -> None:
         """`queries` take the place of those in the settings. `Pager` says what `wide` means.
 
-        One that is `following` is gentle, and has gaps where two series of one name keep clashing.
+        A source that is `following` rests after each answer. Where two series of one name keep
+        clashing, it leaves a gap instead of raising an error.
         """
         self.client = client or Client(settings, gentle=following)
         self.name, self.step = f"Prometheus at {self.client.url}", settings.step or STEP
@@ -94,7 +93,7 @@ class PrometheusSource:
         return self._catalogue.follow_pods(before)
 
     def set_lenient(self, lenient: bool) -> None:
-        """Take whatever the server gives, with gaps, or else raise unless an answer is whole."""
+        """Choose whether a partial answer is used, with gaps, or raises an error."""
         self._lenient = self._pager.lenient = lenient
         self.client.refuses = set() if lenient else {"isPartial", "warnings"}
 

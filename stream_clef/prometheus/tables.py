@@ -15,18 +15,19 @@ from stream_clef.prometheus.series import Catalogue, Series
 from stream_clef.records import Floats
 
 _MILLISECOND = 1_000_000
-_LASTING = 10  # Steps for which two series of one name overlap, if one does not replace the other.
+_LASTING = 10  # Two series of one name that overlap for so many steps are no mere handover.
 
 
 class Tables:
-    """Where two series of one name disagree, the feature has a gap.
+    """Makes the tables of each page.
 
-    If they keep doing so, the settings are wrong. That is an error if `strict`.
+    Where two series of one name disagree, the feature has a gap. If they keep doing so, the
+    settings are wrong, which is an error if `strict`.
     """
 
     def __init__(self, catalogue: Catalogue, *, strict: bool) -> None:
         self.metrics: set[str] = set()
-        """Those that the latest page with any series had."""
+        """The names of the metrics in the latest page that had any series."""
         self._catalogue, self._strict, self._position = catalogue, strict, 0
 
     def of(self, page: Page, tally: Tally) -> list[Table]:

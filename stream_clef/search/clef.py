@@ -74,7 +74,8 @@ def _next_level(level: _Level, additions: Bits, referee: Referee) -> _Level:
     groups = np.column_stack([level.groups[parent], item])
     accept, evidence = referee.judge(groups)
     parent, item = parent[accept], item[accept]
-    # A group is known by its last item and the group before it. In that order they are sorted.
+    # Number each group by its last item and by the group of its other items. The level is sorted by
+    # that number, so each subset of a new group can be found by binary search.
     keys = level.faces[:, -1] * items + level.groups[:, -1]
     faces = np.searchsorted(keys, level.faces[parent] * items + item[:, None])
     return _Level(groups[accept], evidence[accept], np.column_stack([faces, parent]))

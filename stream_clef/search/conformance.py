@@ -106,7 +106,7 @@ def _check_sense(rule: Rule) -> None:
     rng = np.random.default_rng(0)
     cause = rng.gumbel(size=_ROWS)
     table = np.column_stack([cause, cause + 0.2 * rng.gumbel(size=_ROWS), -cause])
-    # Among the gaps the rule is given the same rows and k as without them.
+    # Once the gaps are dropped, the rule sees the same rows and the same k as in `table`.
     gaps = np.full((10 * _ROWS, 3), np.nan)
     gaps[::10] = table
     for where, values, k in (

@@ -8,7 +8,7 @@ from stream_clef.tail.arrays import Bits, Bools, Groups, Integers
 from stream_clef.tail.bits import ones
 
 NEVER = 1 << 30
-"""The turn of an item that cannot join."""
+"""An item's *turn* is its place in the order of trying. This one means that it cannot join."""
 
 _MOST_CELLS = 1 << 20
 

@@ -22,8 +22,9 @@ _AS_COMMON = 0.8
 
 
 class Shortcut:
-    """Stops after about twice the tests of the budget, or of the pairs if they took more.
+    """Finds the remaining groups greedily.
 
+    It stops after about twice as many tests as the budget, or as the pairs took if that is more.
     Items are renumbered by their counts, so that ties are broken by the data and the result does
     not depend on the order of the columns.
     """
@@ -63,7 +64,8 @@ class Shortcut:
             )
             self._grow(seeds[waiting[chosen]], evidence[waiting[chosen]], turns)
             covered = self._cover.contains_each(seeds[waiting])
-            if not covered[:planned].all():  # The plan expected too much.
+            # Some groups grew less than planned, so raise the guess.
+            if not covered[:planned].all():
                 floor = min(2 * floor, self._tails.k + 1)
             waiting, wave = waiting[~covered], 2 * wave
         waiting = waiting[waiting < needed.sum()]

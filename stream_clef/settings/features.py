@@ -16,9 +16,9 @@ _EXAMPLE = 'such as [features."disk_*"] with ignore, tail or min_change under it
 Patterns = Mapping[str, Mapping[str, Any]]
 
 RATE, LEVEL = ":rate", ":level"
-"""What a feature's name gains when it proves to be a counter, or to be none."""
+"""Suffixes for a feature that turns out to be a counter, or not to be one."""
 
-# A recording rule's own name has two colons.
+# A recording rule's name has two colons of its own, which must not be taken for a signal's.
 _SIGNAL = re.compile(
     r"([^:{]+|(?:[^:{]*:){2,}[^:{]*):(traffic|errors|refusals|mean|p99|slowest_pod|restarts|stuck"
     r"|time_left|overdue|until_full)(?:_seconds|_ms)?(\{.*\})?",
@@ -84,7 +84,8 @@ def treatment(name: str, patterns: Patterns, tails: str) -> Treatment:
         if matcher(pattern)(name):
             chosen.update(values, **({"has_tail": True} if "tail" in values else {}))
         elif "ignore" in values and any(map(matcher(pattern), sources)):
-            chosen["ignore"] = values["ignore"]  # A size or a tail would mean something else here.
+            # Only `ignore` passes from a metric to its signals, which have other units.
+            chosen["ignore"] = values["ignore"]
     return Treatment(**chosen)
 
 

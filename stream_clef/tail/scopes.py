@@ -37,13 +37,13 @@ def k_among(rows: int, tails: TailStatistics) -> int:
 
 
 class Scopes:
-    """Gives each candidate its statistics. With no gap and no ceiling, those are `tails` itself."""
+    """Gives each candidate its statistics, which are `tails` if it has no gap and no ceiling."""
 
     def __init__(self, tails: TailStatistics) -> None:
         self.tails = tails
         self.gappy: Bools = tails.observed < (1 - SLIGHT) * tails.rows
         self.ties = np.zeros(tails.items, dtype=np.int64)
-        """For each item, the depth of a tie that denies it more than half of its extremes, or 0."""
+        """For each item, the depth of a tie that costs it over half of its extremes, or 0."""
         for item in np.flatnonzero(self.gappy | maybe_tied(tails)).tolist():
             depths, rows = tails.depths[item], int(tails.observed[item])
             k = k_among(rows, tails) if self.gappy[item] else tails.k
@@ -62,7 +62,8 @@ class Scopes:
             return
         places = np.flatnonzero(unusual)
         patterns, pattern_of = self._patterns
-        # Groups with the same set of patterns share their rows. A repeat becomes 0: all rows.
+        # Groups with the same set of patterns have the same rows. To compare them as sets, a
+        # repeated pattern is replaced by pattern 0, which has all rows and so changes nothing.
         keys = np.sort(pattern_of[groups[places]])
         keys[:, 1:][keys[:, 1:] == keys[:, :-1]] = 0
         keys.sort()
@@ -136,7 +137,10 @@ class Scopes:
 
     @cached_property
     def _patterns(self) -> tuple[Bits, Integers]:
-        """The different sets of rows that items have, the first being all. And each item's."""
+        """Return the distinct patterns of present rows, and the number of each item's pattern.
+
+        Pattern 0 has all rows.
+        """
         tails = self.tails
         numbers = {bits.pack(np.ones((1, tails.rows), dtype=np.bool_)).tobytes(): 0}
         pattern_of = np.zeros(tails.items, dtype=np.int64)
@@ -146,7 +150,10 @@ class Scopes:
 
 
 class _Part(TailStatistics):
-    """Some rows of a table. It keeps every item, so a correction for their number holds."""
+    """The statistics of some of a table's rows.
+
+    It keeps every item, so that a rule's correction for the number of tests stays the same.
+    """
 
     _levels: Subset
 
