@@ -11,9 +11,9 @@ demo: install
 
 install: .venv/.installed
 
-# The tests that need no server or other program.
+# The tests that need no server or other program, except for a few slow ones.
 quick: .venv/.installed-dev
-	TEST_QUICK=1 $(BIN)/pytest --numprocesses auto --dist loadfile -r fE $(ARGS)
+	TEST_QUICK=1 $(BIN)/pytest --numprocesses auto --dist loadfile -r fE -m "not slow" $(ARGS)
 
 test: .venv/.installed-dev kafka
 	$(BIN)/pytest $(ARGS)

@@ -11,6 +11,7 @@ from tests.support.hosts import START, host_messages
 from tests.support.task import Committed, in_pieces, records
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [list, in_pieces])
 @pytest.mark.parametrize("seed", range(3))
 def test_takeovers_at_any_moment_change_nothing_that_is_published(shape, seed, monkeypatch):

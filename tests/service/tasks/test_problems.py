@@ -83,6 +83,7 @@ def test_without_a_problems_topic_there_is_no_new_topic():
     assert not [topic for topic in worker.config.topics.used if "signals" in topic]
 
 
+@pytest.mark.slow
 def test_an_outage_of_ten_thousand_costs_in_proportion():
     written = []
     for size in 2_500, 10_000:
