@@ -20,10 +20,13 @@ def weigh(
     views, ratios, sizes = work["views"], work["ratios"], precedents["sizes"]
     slight = fit["least_share"] * abs(work["centre"] + work["level"]) * work["trust"]
     grain = max(_grain(work, motion, fit) * work["trust"], slight, _TINY)
-    work["unit"] = max(sizes[JUMP], grain)
+    # What users feel is no habit if it is large and goes on, however often it has happened.
+    most = tuning.WORSE * max(slight, fit["min_change"]) if fit["weight"] > 1 else 0.0
+    most = most if 0 < most < counted(views[SHIFT], fit, work) else np.inf
+    work["unit"] = max(min(sizes[JUMP], most), grain)
     for view in JUMP, SHIFT, DRIFT:
         size = counted(views[view], fit, work)
-        ratios[view] = size / max(sizes[view], grain) if size >= slight else 0.0
+        ratios[view] = size / max(min(sizes[view], most), grain) if size >= slight else 0.0
     if fit["least_events"] and _lately(work, motion) * work["events"] < fit["least_events"]:
         ratios[JUMP] = 0.0
     # A value that is ordinary for a coarse feature may still be far from its partners.

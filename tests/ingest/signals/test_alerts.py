@@ -110,3 +110,17 @@ def test_a_service_that_passes_failures_on_is_less_suspect_than_the_one_that_fai
     on_one_route = harm(("http_requests_total", (600, 0.35), (1200, 0)))
     calling = harm(("http_requests_total", (600, 0.35)), ("http_client_calls_total", (600, 0.35)))
     assert origin > 1.2 * max(on_one_route, calling)
+
+
+@pytest.mark.parametrize(("minutes", "incidents"), [(30, 1), (2, 0)])
+def test_failures_that_go_on_never_become_a_habit_but_brief_ones_do(minutes, incidents):
+    clock = np.arange(9 * 1440)
+    starts = [1440 * day + 60 * hour for day, hour in enumerate([20, 3, 15, 8, 22, 11, 5, 17, 13])]
+    failing = np.any([(clock >= it) & (clock < it + minutes) for it in starts], axis=0)
+    served = np.random.default_rng(0).poisson(600, len(clock))
+    failed = np.random.default_rng(1).binomial(served, 0.3 * failing)
+    names = "http_requests_total{code=200}", "http_requests_total{code=503}"
+    values = np.column_stack([served - failed, failed]).cumsum(axis=0, dtype=float)
+    whole = Table("a", names, (START + 60 * clock) * SECOND, values, clock)
+    earlier = summaries([whole.rows(0, 8 * 1440)])
+    assert len(summaries([whole])) - len(earlier) == incidents
