@@ -58,6 +58,7 @@ def test_commands_use_flags_that_exist(page):
         if found := re.search(r"(?:^|[|/] ?)stream-clef ([a-z][^|>]*)", line):
             name, *arguments = shlex.split(found[1], comments=True)
             command = cli.get_command(click.Context(cli), name)
+            command = command.commands[arguments[0]] if name == "feedback" else command
             known = {flag for each in command.params for flag in each.opts + each.secondary_opts}
             assert {each for each in arguments if each.startswith("--")} <= known
 

@@ -18,6 +18,7 @@ _COMMANDS = (
     "replay",
     "watch",
     "run",
+    "feedback",
     "send",
     "fit",
     "simulate",

@@ -24,6 +24,7 @@ from stream_clef.text import listed, printable
 if TYPE_CHECKING:
     from stream_clef.backtest.labels import Label
     from stream_clef.detect.results import Status
+    from stream_clef.feedback.book import Book
 
 _PATH = click.Path(path_type=Path)
 
@@ -34,6 +35,12 @@ _PATH = click.Path(path_type=Path)
 @click.option("--problems", type=_PATH, metavar="OUT.jsonl", help="Write what would have paged.")
 @click.option("--labels", type=_PATH, metavar="FILE", help="Compare with these known incidents.")
 @click.option("--labelled-from", metavar="TIME", help="Judge only the records from this time on.")
+@click.option("--feedback", type=_PATH, metavar="FILE", help="Follow this exported feedback.")
+@click.option(
+    "--feedback-from-labels",
+    is_flag=True,
+    help="Play an operator who answers each page an hour later. It reads all input into memory.",
+)
 @click.option("--report", type=_PATH, metavar="OUT.html", help="Draw scores, incidents and groups.")
 @click.option("--json", "as_json", is_flag=True, help="Print the alerts as JSON Lines.")
 @with_settings(PrometheusSettings, InputSettings, ModelSettings, FleetSettings)
@@ -43,6 +50,8 @@ def replay(
     problems: Path | None,
     labels: Path | None,
     labelled_from: str | None,
+    feedback: Path | None,
+    feedback_from_labels: bool,
     report: Path | None,
     as_json: bool,
     given: Given,
@@ -56,10 +65,13 @@ def replay(
     from stream_clef.backtest.bulletins import Bulletins
     from stream_clef.backtest.collector import Collector
     from stream_clef.backtest.labels import read_labels
+    from stream_clef.backtest.operator import Operator
     from stream_clef.backtest.order import InputOrder
     from stream_clef.backtest.paging import measure_paging
     from stream_clef.engine.engine import Engine, EngineSettings
     from stream_clef.engine.replay import replay as replay_items
+    from stream_clef.feedback.book import Book
+    from stream_clef.feedback.export import read_feedback
     from stream_clef.ingest.doubts import doubts
     from stream_clef.ingest.events import Tally, describe
     from stream_clef.ingest.sources.read import read_file
@@ -76,12 +88,19 @@ def replay(
     source, model = settings.input, settings.model
     config = click.get_current_context().params["config"]
     outputs = {"--scores": scores, "--problems": problems, "--report": report}
-    refuse_overwriting(outputs, file, labels, config)
+    refuse_overwriting(outputs, file, labels, feedback, config)
     known = read_labels(labels, source) if labels else []
     since = _since(labelled_from, labels, source)
+    if feedback_from_labels and not labels:
+        raise SettingsError("--feedback-from-labels needs --labels FILE.")
+    book, budget = (
+        Book(read_feedback(feedback) if feedback else ()),
+        settings.fleet.problems_per_day,
+    )
+    operator = Operator(known, since or 0, budget, book) if feedback_from_labels else None
     tally, order, collector, incidents = Tally(), InputOrder(), Collector(), Counter[str]()
     engine, recorder, records = (
-        Engine(settings, tally, draws=bool(report)),
+        Engine(settings, tally, draws=bool(report), book=book),
         Recorder(known, since),
         0,
     )
@@ -100,7 +119,9 @@ def replay(
             items = (
                 server.read(progress) if server else read_file(str(file), source, tally, progress)
             )
-            for latest in replay_items(items, engine, tally):
+            for latest in replay_items(operator.paced(items) if operator else items, engine, tally):
+                if operator:
+                    operator.hear(latest.results.bulletins)
                 records += sum(len(each.scores) for each in latest.results.outcomes)
                 gone += latest.results.departed
                 bulletins.add(latest.results.bulletins)
@@ -121,7 +142,7 @@ def replay(
                     "Every feature is ignored or empty, so no alert could ever fire."
                 )
         end = max((each.last_time or 0 for each in statuses), default=0)
-        found = find_problems(bulletins.all, settings.fleet.problems_per_day, end)
+        found = find_problems(bulletins.all, budget, end)
         if problem_file:
             problem_file.writelines(f"{json.dumps(it.to_dict(source.max_age))}\n" for it in found)
         if found and len(statuses) > 1 and not as_json:
@@ -131,6 +152,8 @@ def replay(
         odd = [each.text for each in doubts(engine.assemblers, tally, model.first_fit)]
         notes = [*describe(tally), *odd, *idle, *_remarks(statuses, model, known)]
         notes += server.notes() if server else []
+        notes += [operator.summary] if operator else []
+        notes += _idle_feedback(book, end) if feedback else []
         backtest = figures(collector.judge(known, since).values()) if labels else None
         if backtest:
             backtest += paging_figures(measure_paging(found, known, *collector.scored_span(since)))
@@ -148,6 +171,15 @@ def replay(
     written = [f"{flag[2:].title()}: {path}" for flag, path in outputs.items() if path]
     for line in *notes, _totals(records, len(statuses), incidents), *written:
         click.echo(printable(line), err=True)
+
+
+def _idle_feedback(book: "Book", end: int) -> list[str]:
+    if late := sum(each.since > end for each in book.edition.entries.values()):
+        return [
+            "Feedback holds from when it was said. "
+            f"Entries said after the last record, which changed nothing: {late:,}."
+        ]
+    return []
 
 
 def _since(text: str | None, labels: Path | None, source: InputSettings) -> int | None:

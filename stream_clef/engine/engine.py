@@ -22,6 +22,7 @@ from stream_clef.engine.entity import Entity
 from stream_clef.engine.results import EntityView, Progress, Removal, Results
 from stream_clef.engine.silence import Silence, patience
 from stream_clef.errors import MACHINE_FAULTS, RejectedError, RuleError, StateError
+from stream_clef.feedback.book import Book
 from stream_clef.ingest.assembly.assembler import Assembler
 from stream_clef.ingest.assembly.assemblers import admit
 from stream_clef.ingest.events import Tally
@@ -55,6 +56,7 @@ class Engine:
     Records wait to be scored together, but when `take` is called makes no difference to them.
     `past` gives the history of an entity that is new. `population` counts the entities of the
     whole process, if it has other engines. `draws` adds charts to bulletins.
+    `book` has the feedback, which holds by the time of the records.
 
     An error in one entity leaves the others alone. If `stored` says that its state is saved, it is
     set `aside` until someone restores it. Otherwise it starts afresh.
@@ -69,7 +71,9 @@ class Engine:
         population: Callable[[], int] | None = None,
         stored: Callable[[str], bool] = lambda _: False,
         draws: bool = True,
+        book: Book | None = None,
     ) -> None:
+        self._book = book or Book()
         self.aside, self._stored, self._draws = Aside(), stored, draws
         self._settings, self._tally, self._past = settings, tally, past
         self._population = population or self.__len__
@@ -127,7 +131,7 @@ class Engine:
             entity = self._entities[name]
             if (caught_up or quiet >= self._expire_after) and not self._miss(entity, self.clock):
                 continue
-            if quiet >= self._expire_after:
+            if quiet >= self._expire_after and not entity.detector.advice.paused:
                 self._score(entity, expire=True)
             elif caught_up and entity.assembler.pending:
                 interval, last = entity.assembler.interval, entity.detector.status().last_time
@@ -236,7 +240,9 @@ class Engine:
 
     def view(self, name: str) -> EntityView:
         entity = self._entities[name]
-        return EntityView(entity.detector.status(), entity.assembler.interval, self._silence)
+        status, paused = entity.detector.status(), entity.detector.advice.paused
+        interval, labels = entity.assembler.interval, entity.assembler.signals.labels()
+        return EntityView(status, interval, self._silence, paused, labels)
 
     def history(self, name: str, records: int) -> History | None:
         """Copy an entity's latest records, from any thread. None if it is gone, or we are stuck."""
@@ -262,7 +268,8 @@ class Engine:
         if first - heard.get(name, first) >= SILENT:
             back = item.time if isinstance(item, Piece) else int(item.times[0])
             self._miss(self._entities[name], first, back)
-        if first - heard.get(name, first) >= self._expire_after:
+        gone = first - heard.get(name, first) >= self._expire_after
+        if gone and not self._entities[name].detector.advice.paused:
             self._score(self._entities[name], expire=True)
         if name in self.aside.heard:
             self.aside.heard[name] = last
@@ -297,11 +304,14 @@ class Engine:
         own = (back - (entity.assembler.newest or 0)) / SECOND
         if (away := min(self._silence.without(name, until), own)) >= least:
             self._score(entity, flush=entity.assembler.pending)
+            now, paused = int(min(back, self._silence.newest)), entity.detector.advice.paused
             try:
                 with self._lock:
-                    if name in self._entities and away >= entity.patience(self._entities.values()):
-                        self._results.events.append(entity.stop())
-                        self._results.diverged.add(name)
+                    others = self._entities.values()
+                    stops = [*entity.miss(away, now, others)] if name in self._entities else []
+                self._results.events += stops
+                if stops or paused != entity.detector.advice.paused:
+                    self._results.diverged.add(name)
             except Exception:
                 self._fail(entity)
         return name in self._entities
@@ -333,7 +343,7 @@ class Engine:
         zone, traits = self._settings.input.timezone, assembler.traits
         detector = Detector(name, self._settings.model, self._finder, zone, traits)
         detector.incidents.draws = self._draws
-        return Entity(assembler, detector)
+        return Entity(assembler, detector, self._book)
 
     def _score_past(self, entity: Entity) -> None:
         with self._lock:

@@ -21,11 +21,16 @@ class Round(NamedTuple):
     """No later round has a record that began before this position in the input."""
 
 
-def replay(items: Iterable[Piece | Table], engine: Engine, tally: Tally) -> Iterator[Round]:
-    """Yield the results a round at a time. Raises RuleError if the stopping rule fails."""
-    waiting = 0
+def replay(items: Iterable[Piece | Table | None], engine: Engine, tally: Tally) -> Iterator[Round]:
+    """Yield the results a round at a time. Raises RuleError if the stopping rule fails.
+
+    A None among the items ends a round before any more is read.
+    """
+    waiting = position = 0
     for block in _blocks(items):
-        if isinstance(block, Piece):
+        if block is None:
+            refusals = []
+        elif isinstance(block, Piece):
             refusal = engine.feed((block,), position := block.position)
             refusals, waiting = [(refusal, 1)] if refusal else [], waiting + 1
         else:
@@ -35,8 +40,8 @@ def replay(items: Iterable[Piece | Table], engine: Engine, tally: Tally) -> Iter
             if not tally[error.reason]:
                 _log.warning("Skipping records: %s", printable(str(error)))
             tally[error.reason] += count
-        if waiting >= max(_ROUND, len(engine)):
-            engine.punctuate()
+        if block is None or waiting >= max(_ROUND, len(engine)):
+            engine.punctuate(caught_up=block is None)
             pending = (each.first_pending for each in engine.assemblers)
             settled = min([position, *(each for each in pending if each is not None)])
             yield _round(engine, tally, settled)
@@ -46,15 +51,15 @@ def replay(items: Iterable[Piece | Table], engine: Engine, tally: Tally) -> Iter
     yield _round(engine, tally, _END)
 
 
-def _blocks(items: Iterable[Piece | Table]) -> Iterator[Piece | list[Table]]:
+def _blocks(items: Iterable[Piece | Table | None]) -> Iterator[Piece | list[Table] | None]:
     """Put together the tables whose rows interleave in the input."""
     tables: list[Table] = []
     end = -1
     for item in items:
-        if tables and (isinstance(item, Piece) or item.positions[0] > end):
+        if tables and (not isinstance(item, Table) or item.positions[0] > end):
             yield tables
             tables = []
-        if isinstance(item, Piece):
+        if not isinstance(item, Table):
             yield item
         else:
             tables.append(item)

@@ -8,7 +8,7 @@ from stream_clef.detect.bulletin import Bulletin, bulletin_of
 from stream_clef.detect.results import Outcome, Status
 from stream_clef.engine.silence import Silence, is_silent
 
-STATES = ("warming", "active", "silent")
+STATES = ("warming", "active", "silent", "maintenance")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +32,7 @@ class Removal:
 
 @dataclass(frozen=True, slots=True)
 class Stop:
-    """An entity has stopped sending, while others go on. That is an incident."""
+    """Alerts that no record has caused: an entity has stopped sending, or feedback ends them."""
 
     entity: str
     alerts: tuple[Alert, ...]
@@ -88,6 +88,8 @@ class EntityView:
     interval: float | None
     """Seconds between its records, once known."""
     _silence: Silence
+    paused: bool
+    labels: dict[str, str]
 
     @property
     def quiet(self) -> float:
@@ -98,6 +100,8 @@ class EntityView:
     @property
     def state(self) -> str:
         """One of `STATES`."""
+        if self.paused:
+            return "maintenance"
         if is_silent(self.quiet, self.interval):
             return "silent"
         return "warming" if self.status.warmup < 1 else "active"

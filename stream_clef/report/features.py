@@ -7,6 +7,7 @@ import numpy as np
 
 from stream_clef.detect.alert import Usual
 from stream_clef.detect.results import History
+from stream_clef.feedback.entry import Entry
 from stream_clef.records import Floats
 from stream_clef.report.axes import Tick, TimeAxis, ValueAxis, line
 from stream_clef.report.names import SharedLabels
@@ -32,6 +33,8 @@ class FeatureChart:
     incidents: list[tuple[float, float]]
     """Those that name it."""
     times: list[Tick]
+    marks: list[tuple[float, float, Entry]]
+    """Its entity's changes and maintenance."""
 
 
 def find_features(names: Sequence[str], wanted: str) -> list[str]:
@@ -47,7 +50,9 @@ def find_features(names: Sequence[str], wanted: str) -> list[str]:
     return [name for name in names if all(word in name.casefold() for word in words)]
 
 
-def feature_chart(history: History, name: str, rates: Container[str]) -> FeatureChart:
+def feature_chart(
+    history: History, name: str, rates: Container[str], said: Sequence[Entry] = ()
+) -> FeatureChart:
     column, usual = history.names.index(name), history.usual.get(name)
     time = TimeAxis(int(history.times.min()), int(history.times.max()))
     values = history.values[:, column]
@@ -74,4 +79,10 @@ def feature_chart(history: History, name: str, rates: Container[str]) -> Feature
             and any(each.name == name for each in alert.features)
         ],
         times=time.ticks(9),
+        marks=[
+            (time.percent(start), time.percent(end), entry)
+            for entry in said
+            for start, end in (entry.schedule.near(time.end) if entry.start else ())
+            if start <= time.end and end >= time.start
+        ],
     )

@@ -7,9 +7,10 @@ from urllib.parse import quote
 import jinja2
 from markupsafe import Markup, escape
 
+from stream_clef.feedback.schedule import REPEATS, nanoseconds
 from stream_clef.ingest.pieces import DEFAULT_ENTITY
 from stream_clef.records import SECOND, format_time
-from stream_clef.report import axes, charts, families, marking, names, story
+from stream_clef.report import axes, charts, families, feedback, marking, names, story
 from stream_clef.text import listed, printable, spell_duration
 from stream_clef.units import Unit, short
 
@@ -34,6 +35,7 @@ def _environment() -> jinja2.Environment:
         counted=_counted,
         duration=spell_duration,
         listed=listed,
+        nanoseconds=nanoseconds,
         quoted=lambda text: quote(text, safe="", errors="backslashreplace"),
         rfc3339=format_time,
         short=short,
@@ -45,12 +47,16 @@ def _environment() -> jinja2.Environment:
         DEFAULT_ENTITY=DEFAULT_ENTITY,
         BOX=f"0 0 {axes.WIDTH} {axes.HEIGHT}",
         MOST_GROUPS=families.MOST_GROUPS,
+        REPEATS=REPEATS,
         SECOND=SECOND,
         ScoreAxes=charts.ScoreAxes,
         SharedLabels=names.SharedLabels,
         Unit=Unit,
         by_metric=names.by_metric,
         cards_of=families.cards,
+        effect=feedback.effect,
+        scope=feedback.scope,
+        standing=feedback.standing,
         is_labelled=marking.is_labelled,
         pictures=story.pictures,
         stack=charts.stack,

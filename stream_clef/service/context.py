@@ -3,6 +3,7 @@
 import threading
 
 from stream_clef.service.config import Config
+from stream_clef.service.feedback.topic import TopicKeeper
 from stream_clef.service.kafka.budget import Budget
 from stream_clef.service.observe.health import Health
 from stream_clef.service.observe.metrics import Metrics
@@ -21,6 +22,7 @@ class Context:
         self.health = Health(self.views)
         self.monitor = Monitor(config, self.workload, self.health)
         self.metrics = Metrics(self.views, self.health, self.monitor)
+        self.keeper = TopicKeeper(config)
         self.budget = Budget()
         self.throttle = Throttle()
         self.stop = threading.Event()

@@ -15,10 +15,13 @@ from stream_clef.errors import StreamClefError
 from stream_clef.ingest.events import Tally
 from stream_clef.ingest.formats.decode import Decoder
 from stream_clef.service.background import in_background
+from stream_clef.service.feedback.desk import Desk, Keeper
+from stream_clef.service.feedback.routes import Actions
 from stream_clef.service.observe.health import Health
 from stream_clef.service.observe.http import Server
 from stream_clef.service.observe.logs import start_logging
 from stream_clef.service.observe.metrics import Metrics
+from stream_clef.service.observe.pages import Pages
 from stream_clef.service.observe.routes import make_routes
 from stream_clef.service.observe.views import Setup, Views
 
@@ -36,6 +39,9 @@ class Served(Protocol):
     health: Health
     metrics: Metrics
     stop: threading.Event
+
+    @property
+    def keeper(self) -> Keeper: ...
 
 
 _Served = TypeVar("_Served", bound=Served)
@@ -68,7 +74,9 @@ def _serve(
     gc.set_threshold(50_000)
     context = make()
     routes = make_routes(context.views, context.health, context.metrics.registry)
-    server = Server(config.service.listen, routes)
+    desk = Desk(context.views, context.metrics, context.keeper)
+    actions = Actions(desk, Pages(context.views, context.health), context.metrics)
+    server = Server(config.service.listen, routes, actions.routes())
     in_background(server.serve_forever, "http")
     signals: list[float] = []
     for number in (signal.SIGTERM, signal.SIGINT):

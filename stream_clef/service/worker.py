@@ -10,6 +10,7 @@ from kafka import errors
 
 from stream_clef.ingest.formats.registry import RegistryError
 from stream_clef.service.context import Context
+from stream_clef.service.feedback.topic import TopicReader
 from stream_clef.service.kafka.clients import make_admin
 from stream_clef.service.kafka.group import Assignment, Membership
 from stream_clef.service.kafka.layout import Layout, ReplacedError
@@ -46,6 +47,11 @@ class Worker:
         admin = cleanup.enter_context(make_admin(config.kafka))
         check_coordinators(admin, config.kafka)
         self._layout = layout = Layout(admin, config.kafka, config.topics)
+        self._feedback = None
+        if config.topics.feedback:
+            self._feedback = TopicReader(config, context.workload.book, context.keeper)
+            cleanup.callback(self._feedback.close)
+            self._hear_feedback()
         longest = config.engine.input.max_message_bytes
         self._membership = Membership(config.kafka, config.service, config.topics, longest)
         self._consumer = consumer = self._membership.consumer
@@ -69,6 +75,7 @@ class Worker:
         """Work until told to stop, then save everything."""
         while not self._context.stop.is_set():
             self._health.beat()
+            self._hear_feedback()
             self._read()
             if not self._follow_group():
                 continue
@@ -82,6 +89,10 @@ class Worker:
             self._commit(self._manager.all(), final=True)
             while unsaved := [task for task in self._manager.all() if task.urgent]:
                 self._commit(unsaved, final=True)
+
+    def _hear_feedback(self) -> None:
+        if self._feedback:
+            self._feedback.step(self._layout.shapes, self._context.progress)
 
     def _read(self) -> None:
         repartition, consumer = self._manager.repartition, self._consumer

@@ -11,6 +11,7 @@ from typing import TypeVar, cast
 from stream_clef.errors import SettingsError, suggestion
 from stream_clef.settings.base import Settings
 from stream_clef.settings.features import Patterns
+from stream_clef.settings.feedback import FeedbackSettings
 from stream_clef.settings.fleet import FleetSettings
 from stream_clef.settings.input import InputSettings
 from stream_clef.settings.model import ModelSettings
@@ -27,6 +28,7 @@ DECLARED = (
     }
     | PrometheusSettings.declarations()
     | WatchSettings.declarations()
+    | FeedbackSettings.declarations()
 )
 
 # Kubernetes sets these in every pod beside a Service whose name starts with "stream-clef".

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from stream_clef.errors import SettingsError
 from stream_clef.settings.base import Settings, setting
+from stream_clef.settings.feedback import TokenSettings
 from stream_clef.settings.kinds import PAIRS, SWITCH, Kind, choice, duration, integer, text, texts
 
 _KAFKA_PORT = 9092
@@ -146,7 +147,7 @@ class KafkaSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProcessSettings(Settings):
+class ProcessSettings(TokenSettings):
     """What `run` and `watch` share."""
 
     listen: str = setting(

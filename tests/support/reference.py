@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from stream_clef.ingest.events import EVENTS, REASONS
 from stream_clef.service.watch.config import Config
 from stream_clef.service.watch.loop import Loop
+from stream_clef.settings.feedback import FeedbackSettings
 from stream_clef.settings.fleet import FleetSettings
 from stream_clef.settings.input import InputSettings
 from stream_clef.settings.kinds import SWITCH
@@ -29,7 +30,7 @@ SECTIONS = {
     "Input": (InputSettings,),
     "Prometheus": (PrometheusSettings,),
     "Watch": (WatchSettings,),
-    "Watch and run": (ProcessSettings,),
+    "Watch and run": (ProcessSettings, FeedbackSettings),
     "Kafka": (KafkaSettings,),
     "Run": (ServiceSettings,),
 }
@@ -93,7 +94,7 @@ def _tables():
     """Yield the title of each section, the heading of its table's first column, and its rows."""
     seen = set()
     for title, groups in SECTIONS.items():
-        names = [name for group in groups for name in group.declarations() if name not in seen]
+        names = {name: None for it in groups for name in it.declarations() if name not in seen}
         seen.update(names)
         yield (
             title,

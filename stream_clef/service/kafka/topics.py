@@ -45,6 +45,7 @@ class Topics:
     rekeyed: str | None
     problems: str | None
     signals: str | None
+    feedback: str | None = None
 
     @classmethod
     def of(cls, kafka: KafkaSettings, service: ServiceSettings) -> "Topics":
@@ -65,6 +66,7 @@ class Topics:
             rekeyed=rekeyed,
             problems=service.problems_topic,
             signals=f"{rekeyed or prefix}-signals" if service.problems_topic else None,
+            feedback=f"{prefix}-feedback" if service.takes_feedback else None,
         )
         for topic in topics.used:
             if topics.used.count(topic) > 1:
@@ -82,7 +84,8 @@ class Topics:
 
     @property
     def used(self) -> list[str]:
-        return [self.input, self.state, *filter(None, [self.rekeyed, self.signals]), *self.outputs]
+        optional = filter(None, [self.rekeyed, self.signals, self.feedback])
+        return [self.input, self.state, *optional, *self.outputs]
 
 
 class Shape(NamedTuple):
@@ -180,6 +183,9 @@ def prepare_topics(admin: KafkaAdminClient, settings: KafkaSettings, topics: Top
         partitions = ensure_topic(admin, settings, topics.rekeyed, partitions)
     if topics.signals:
         ensure_topic(admin, settings, topics.signals, 1)
+    if topics.feedback:
+        ensure_topic(admin, settings, topics.feedback, 1, COMPACTED)
+        check_compacted(admin, settings, topics.feedback, "feedback")
     for topic in topics.outputs:
         ensure_topic(admin, settings, topic)
     if not count_partitions(admin, settings, topics.state):
@@ -220,7 +226,9 @@ def _add_partitions(
     log.info("Gave %s %d partitions, as %s has.", topics.state, partitions, topics.source)
 
 
-def check_compacted(admin: KafkaAdminClient, settings: KafkaSettings, topic: str) -> None:
+def check_compacted(
+    admin: KafkaAdminClient, settings: KafkaSettings, topic: str, use: str = "state"
+) -> None:
     with explained(settings, f"read the configuration of the topic {topic!r}"):
         resource = ConfigResource(
             ConfigResourceType.TOPIC, topic, ["cleanup.policy", "delete.retention.ms"]
@@ -231,7 +239,7 @@ def check_compacted(admin: KafkaAdminClient, settings: KafkaSettings, topic: str
         log.warning("Cannot check that %s is compacted: DescribeConfigs is not allowed.", topic)
     elif policy != "compact":
         raise BrokerError(
-            f"The state topic {topic!r} has cleanup.policy={policy}, so Kafka would delete what "
+            f"The {use} topic {topic!r} has cleanup.policy={policy}, so Kafka would delete what "
             "the detectors have learned. Set cleanup.policy=compact."
         )
     kept = int(config.get("delete.retention.ms", {}).get("value") or _DAY_MS)

@@ -4,6 +4,7 @@ import math
 from collections import Counter as Tally
 from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
+from time import time_ns
 from typing import Any, Protocol
 
 from prometheus_client import (
@@ -17,6 +18,8 @@ from prometheus_client.core import GaugeMetricFamily
 
 from stream_clef.detect.model.groups import VERDICTS
 from stream_clef.engine.results import STATES, EntityView
+from stream_clef.feedback.advisor import open_maintenance
+from stream_clef.feedback.entry import KINDS
 from stream_clef.ingest.events import EVENTS, REASONS
 from stream_clef.problems.problem import Problem
 from stream_clef.records import SECOND
@@ -30,6 +33,7 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 _LEADING_FEATURES = 3
 _ROUTING = "job", "namespace", "team", "service", "cluster"
 _LISTED_PROBLEMS, _LONGEST_SUMMARY = 100, 500
+REFUSALS = "off", "cross_site", "too_large", "token", "invalid", "unavailable"
 
 
 class Input(Protocol):
@@ -70,6 +74,9 @@ class Metrics:
         self._discarded = count("discarded_states", "Damaged states that were dropped.")
         self._warm = count("warm_starts", "New entities sought in Prometheus.", result=RESULTS)
         self.reconnects = count("reconnects", "Times the worker started over after an error.")
+        actions = *KINDS, "retracted"
+        self.feedback = count("feedback", "Feedback that this process took.", action=actions)
+        self.refusals = count("refused_feedback", "Feedback that it refused.", reason=REFUSALS)
 
     def count(self, news: News) -> None:
         verdicts = b"".join(news.verdicts)
@@ -129,6 +136,8 @@ class _Gauges:
         yield gauge("consumer_lag", "Messages not yet processed.", ("topic", "partition"), lag)
         yield from self._entities(self._views.entities())
         yield from self._problems()
+        upkeep = len([*open_maintenance(self._views.book.edition, time_ns())])
+        yield single("open_maintenance", "Entries of maintenance that are open now.", upkeep)
 
     def _problems(self) -> Iterator[GaugeMetricFamily]:
         enabled = self._views.config.makes_problems

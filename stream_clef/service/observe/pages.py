@@ -1,19 +1,22 @@
-"""The worker's problems and entities as read-only pages."""
+"""The worker's problems and entities as pages."""
 
 import threading
 import time
 from collections import Counter
-from collections.abc import Mapping
 from urllib.parse import quote
 
 from stream_clef.detect.alert import Alert
 from stream_clef.engine.results import EntityView
+from stream_clef.feedback.advisor import open_maintenance
+from stream_clef.feedback.entry import Entry
 from stream_clef.report.entity import from_history
 from stream_clef.report.features import MOST_FEATURES, feature_chart, find_features
+from stream_clef.report.feedback import changes_near, entries_of, entry_line, standing
 from stream_clef.report.html import render
 from stream_clef.report.runbook import sections
+from stream_clef.service.feedback.guard import OFF, Guard
 from stream_clef.service.observe.health import Health
-from stream_clef.service.observe.http import Response
+from stream_clef.service.observe.http import Request, Response
 from stream_clef.service.observe.views import Views
 
 _PAGE = 100  # Entities in the list at a time.
@@ -26,19 +29,18 @@ class Pages:
 
     def __init__(self, views: Views, health: Health) -> None:
         self._views, self._health = views, health
-        self._turn = threading.Lock()
+        self._turn, self.guard = threading.Lock(), Guard(views.config.service)
 
-    def fleet(self, query: Mapping[str, str]) -> Response:
+    def fleet(self, request: Request) -> Response:
         """List the entities: those that fail or are silent, those that recover, and the rest."""
-        views, wanted = self._views, query.get("q", "")
+        views, wanted = self._views, request.query.get("q", "")
         rows = [(view, view.state, views.open_incident(view)) for view in views.entities()]
         found = [row for row in rows if wanted.casefold() in row[0].status.entity.casefold()]
         found.sort(key=lambda row: (not _is_failing(*row), row[2] is None))
-        pages = max(-(-len(found) // _PAGE), 1)
-        asked = query.get("page", "")
-        page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1
+        page, pages = _page(request, len(found))
         problems = views.problems()
         return self._html(
+            request,
             "fleet.html",
             problems=problems,
             open_problems=len(views.open_problems(problems)) if problems else 0,
@@ -52,42 +54,84 @@ class Pages:
             pages=pages,
         )
 
-    def problem(self, query: Mapping[str, str]) -> Response:
-        views, id = self._views, query.get("id", "")
-        if (view := views.problems()) is None:
-            return self._html("error.html", 404, name=id, problem=views.why_no_problems())
-        for each in *view.open, *view.resolved:
-            if each.id == id:
-                return self._html("outage.html", problem=each, link=self._link)
-        reason = "No such problem is open, or has ended within the last week."
-        return self._html("error.html", 404, name=id, problem=reason)
+    def problem(self, request: Request) -> Response:
+        id, edition = request.query.get("id", ""), self._views.book.edition
+        if (problem := self._views.problem(id)) is None:
+            return self.error(request, id, self._views.why_no_problem(), 404)
+        return self._html(
+            request,
+            "outage.html",
+            problem=problem,
+            link=self._link,
+            said=[each for each in edition.entries.values() if each.problem == id][::-1],
+            changes=changes_near(edition, problem),
+        )
 
-    def runbook(self, _: Mapping[str, str]) -> Response:
-        return self._html("runbook.html", sections=sections())
+    def feedback(self, request: Request) -> Response:
+        """List what has been said, newest first, after the maintenance that is open."""
+        if not self.guard.is_on:
+            return self.error(request, "Feedback", OFF, 404)
+        now, wanted = time.time_ns(), request.query.get("q", "")
+        entries = list(reversed(self._views.book.edition.entries.values()))
+        found = (
+            [it for it in entries if wanted.casefold() in entry_line(it, now).casefold()]
+            if wanted
+            else entries
+        )
+        found.sort(key=lambda each: standing(each, now) != "open")
+        page, pages = _page(request, len(found))
+        return self._html(
+            request,
+            "feedback.html",
+            entries=found[(page - 1) * _PAGE : page * _PAGE],
+            found=len(found),
+            wanted=wanted,
+            page=page,
+            pages=pages,
+            named=request.query.get("entities", ""),
+            zone=self._views.config.engine.input.timezone,
+            doubt=self.doubt,
+        )
 
-    def entity(self, query: Mapping[str, str]) -> Response:
-        name = query.get("name", "")
+    def doubt(self, entry: Entry) -> str:
+        """Return a warning if an entry seems to be about nobody, as after a slip in a name."""
+        views = (it for task in self._views.tasks() for it in list(task.views.values()))
+        if entry.incidents or any(entry.covers(it.status.entity, it.labels) for it in views):
+            return ""
+        return "None of the entities that this process watches has that name and those labels."
+
+    def error(self, request: Request, title: str, text: str, status: int) -> Response:
+        return self._html(request, "error.html", status, name=title, problem=text)
+
+    def runbook(self, request: Request) -> Response:
+        return self._html(request, "runbook.html", sections=sections())
+
+    def entity(self, request: Request) -> Response:
+        name = request.query.get("name", "")
         if (view := self._views.entity(name)) is None:
             problem = "This worker has no such entity. Another worker of the group may have it."
-            return self._html("error.html", 404, name=name, problem=problem)
+            return self.error(request, name, problem, 404)
         if self._turn.acquire(timeout=_PATIENCE_SECONDS):
             try:
-                if response := self._entity(view, query.get("feature", "")):
+                if response := self._entity(request, view):
                     return response
             finally:
                 self._turn.release()
         problem = "The worker is too busy to show this entity. Try again in a moment."
-        return self._html("error.html", 503, name=name, problem=problem)
+        return self.error(request, name, problem, 503)
 
-    def _entity(self, view: EntityView, wanted: str) -> Response | None:
+    def _entity(self, request: Request, view: EntityView) -> Response | None:
+        wanted = request.query.get("feature", "")
         name, records = view.status.entity, _MOST_VALUES // max(view.status.features, 1)
         task = self._views.task_of(name)
         if task is None or (history := task.engine.history(name, records)) is None:
             return None
         report = from_history(view.status, history)
         found = find_features(history.names, wanted) if len(history.times) else []
+        said = entries_of(self._views.book.edition, name, view.labels)
         episodes = sorted(report.episodes, key=lambda it: it.latest.ended_at is None)
         return self._html(
+            request,
             "entity.html",
             view=view,
             partition=task.number,
@@ -97,7 +141,8 @@ class Pages:
             episodes=[(report, episode) for episode in reversed(episodes)],
             wanted=wanted,
             found=len(found),
-            charts=[feature_chart(history, each, report.rates) for each in found[:MOST_FEATURES]],
+            charts=[feature_chart(history, it, report.rates, said) for it in found[:MOST_FEATURES]],
+            said=said,
         )
 
     def _link(self, entity: str, _: str) -> str | None:
@@ -105,17 +150,31 @@ class Pages:
         name = quote(entity, safe="", errors="backslashreplace")
         return f"entity?name={name}" if self._views.task_of(entity) else None
 
-    def _html(self, template: str, status: int = 200, **values: object) -> Response:
-        config = self._views.config
+    def _html(
+        self, request: Request, template: str, status: int = 200, **values: object
+    ) -> Response:
+        config, now = self._views.config, time.time_ns()
         page = render(
             template,
             topic=config.title,
             first_fit=config.engine.model.first_fit,
             unready=self._health.unready(),
-            now=time.time_ns(),
+            now=now,
+            takes_feedback=self.guard.is_on,
+            visitor=self.guard.visitor(request),
+            upkeep=list(open_maintenance(self._views.book.edition, now)),
             **values,
         )
-        return Response(page.encode(errors="backslashreplace"), status, "text/html; charset=utf-8")
+        # Inside another site's frame, a button could be pressed by a trick.
+        headers = {"X-Frame-Options": "SAMEORIGIN"} if self.guard.is_on else {}
+        body = page.encode(errors="backslashreplace")
+        return Response(body, status, "text/html; charset=utf-8", headers)
+
+
+def _page(request: Request, items: int) -> tuple[int, int]:
+    """Return the number of the page to show, and how many there are."""
+    pages, asked = max(-(-items // _PAGE), 1), request.query.get("page", "")
+    return min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1, pages
 
 
 def _is_failing(view: EntityView, state: str, incident: Alert | None) -> bool:

@@ -1,18 +1,18 @@
 """Pages, metrics, health and the JSON routes."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 
-import msgspec
 from prometheus_client import CollectorRegistry, generate_latest
 
 from stream_clef.engine.results import EntityView
 from stream_clef.records import format_time
+from stream_clef.service.feedback.desk import STARTING
+from stream_clef.service.feedback.guard import OFF
 from stream_clef.service.observe.health import Health
-from stream_clef.service.observe.http import Response, Route
+from stream_clef.service.observe.http import Request, Response, Route, json_response
 from stream_clef.service.observe.pages import Pages
 from stream_clef.service.observe.views import Views
 
-_SCHEMA = 1
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 _Describe = Callable[[Views, EntityView], Iterator[object]]
@@ -24,6 +24,7 @@ def make_routes(views: Views, health: Health, registry: CollectorRegistry) -> di
         "/": pages.fleet,
         "/entity": pages.entity,
         "/problem": pages.problem,
+        "/feedback": pages.feedback,
         "/runbook": pages.runbook,
         "/metrics": lambda _: Response(generate_latest(registry), content_type=_METRICS_TYPE),
         "/healthz": lambda _: _check(health.unhealthy()),
@@ -32,6 +33,7 @@ def make_routes(views: Views, health: Health, registry: CollectorRegistry) -> di
         "/api/groups": _listing(views, "groups", _groups),
         "/api/incidents": _listing(views, "incidents", _incident),
         "/api/problems": lambda _: _problems(views),
+        "/api/feedback": lambda _: _feedback(views),
     }
 
 
@@ -40,28 +42,34 @@ def _check(problem: str | None) -> Response:
 
 
 def _listing(views: Views, name: str, describe: _Describe) -> Route:
-    def route(query: Mapping[str, str]) -> Response:
+    def route(request: Request) -> Response:
+        query = request.query
         if "entity" not in query:
             chosen = views.entities()
         elif view := views.entity(query["entity"]):
             chosen = [view]
         else:
-            return _json({"error": "This worker has no such entity."}, 404)
-        return _json({name: [each for view in chosen for each in describe(views, view)]})
+            return json_response({"error": "This worker has no such entity."}, 404)
+        return json_response({name: [each for view in chosen for each in describe(views, view)]})
 
     return route
 
 
 def _problems(views: Views) -> Response:
     if (view := views.problems()) is None:
-        return _json({"error": views.why_no_problems()}, 404)
+        return json_response({"error": views.why_no_problems()}, 404)
     max_age = views.config.engine.input.max_age
-    return _json({"problems": [each.to_dict(max_age) for each in (*view.open, *view.resolved)]})
+    return json_response(
+        {"problems": [each.to_dict(max_age) for each in (*view.open, *view.resolved)]}
+    )
 
 
-def _json(content: dict[str, object], status: int = 200) -> Response:
-    body = msgspec.json.encode({"schema": _SCHEMA, **content})
-    return Response(body, status, "application/json")
+def _feedback(views: Views) -> Response:
+    if not views.config.service.takes_feedback:
+        return json_response({"error": OFF}, 404)
+    if not views.book.loaded:  # An export must not seem complete.
+        return json_response({"error": STARTING}, 503)
+    return json_response({"entries": list(views.book.edition.entries.values())})
 
 
 def _entity(views: Views, view: EntityView) -> Iterator[object]:

@@ -6,6 +6,7 @@ from typing import Protocol
 from stream_clef.detect.alert import Alert, is_historical
 from stream_clef.engine.engine import Engine, EngineSettings
 from stream_clef.engine.results import EntityView
+from stream_clef.feedback.book import Book
 from stream_clef.problems.problem import Problem
 from stream_clef.service.ledger import ProblemsView
 from stream_clef.settings.service import ProcessSettings
@@ -38,6 +39,8 @@ class ProblemMaker(Protocol):
 
 class Work(Protocol):
     @property
+    def book(self) -> Book: ...
+    @property
     def problems(self) -> ProblemMaker | None: ...
     def loaded(self) -> Sequence[Partition]: ...
 
@@ -47,10 +50,21 @@ class Views:
 
     def __init__(self, config: Setup, workload: Work) -> None:
         self.config, self.tasks, self._workload = config, workload.loaded, workload
+        self.book = workload.book
 
     def problems(self) -> ProblemsView | None:
         """Return the fleet's problems, if this is the worker that makes them."""
         return task.view if (task := self._workload.problems) else None
+
+    def problem(self, id: str) -> Problem | None:
+        view = self.problems() or ProblemsView()
+        return next((each for each in (*view.open, *view.resolved) if each.id == id), None)
+
+    def why_no_problem(self) -> str:
+        """Say why one was not found."""
+        if self.problems() is None:
+            return self.why_no_problems()
+        return "No such problem is open, or has ended within the last week."
 
     def why_no_problems(self) -> str:
         if not self.config.makes_problems:

@@ -15,6 +15,7 @@ from stream_clef.detect.results import Outcome
 from stream_clef.engine.engine import Engine
 from stream_clef.engine.results import EntityView, Removal
 from stream_clef.errors import RejectedError, StateError
+from stream_clef.feedback.book import Book
 from stream_clef.ingest.doubts import DoubtLog
 from stream_clef.ingest.events import Tally
 from stream_clef.ingest.pieces import Piece, Table, salvaged
@@ -48,6 +49,7 @@ class DetectionTask:
         history: HistoryFile | None = None,
         population: Callable[[], int] | None = None,
         learner: Learner | None = None,
+        book: Book | None = None,
     ) -> None:
         self.number, self.source = number, TopicPartition(config.topics.source, number)
         self.position = 0
@@ -57,7 +59,12 @@ class DetectionTask:
         """The entities as of the last commit."""
         self._config, self._history, self._tally = config, history, Tally()
         self.engine = Engine(
-            config.engine, self._tally, past=self._past, population=population, stored=self._stored
+            config.engine,
+            self._tally,
+            past=self._past,
+            population=population,
+            stored=self._stored,
+            book=book,
         )
         self.newcomers = WaitingRoom(learner, self.engine, history, population)
         self._read: Reader = read_rekeyed

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from kafka import KafkaAdminClient, KafkaConsumer
 
+from stream_clef.feedback.book import Book
 from stream_clef.service.config import Config
 from stream_clef.service.kafka.group import Assignment
 from stream_clef.service.kafka.layout import Layout
@@ -36,6 +37,7 @@ class Workload:
     """Other threads read this too."""
     history: HistoryFile | None = None
     learner: Learner | None = None
+    book: Book = field(default_factory=Book)
 
     def loaded(self) -> list[DetectionTask]:
         # Copying a dictionary's values is atomic; a loop over them is not.
@@ -97,7 +99,7 @@ class TaskManager:
         config, workload, started = self._config, self._workload, time.monotonic()
         number = self.waiting.pop(0)
         task = DetectionTask(
-            number, config, workload.history, workload.population, workload.learner
+            number, config, workload.history, workload.population, workload.learner, workload.book
         )
         # The offset comes first: once it is stable, so is all state that was written with it.
         committed = self._starts.of(task.source, progress)

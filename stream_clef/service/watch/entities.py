@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from stream_clef.engine.engine import Engine
 from stream_clef.engine.results import Removal, Results
 from stream_clef.errors import StateError
+from stream_clef.feedback.book import Book
 from stream_clef.ingest.events import Tally
 from stream_clef.service.state.changelog import Changelog
 from stream_clef.service.state.damage import give_up
@@ -18,10 +19,10 @@ log = logging.getLogger(__name__)
 
 
 class Entities:
-    def __init__(self, config: Config, store: Store, tally: Tally) -> None:
+    def __init__(self, config: Config, store: Store, tally: Tally, book: Book) -> None:
         self._store, self._settings = store, config.service
         self._stored = set(store.owners())
-        self.engine = Engine(config.engine, tally, stored=self._stored.__contains__)
+        self.engine = Engine(config.engine, tally, stored=self._stored.__contains__, book=book)
         self.discarded = 0
         self._changelog = Changelog()
         self._changed: set[str] = set()

@@ -60,6 +60,7 @@ class Loop:
         self._outbox = Outbox(self._store, names, settings.alert_label)
         self._troubles = Troubles(self._outbox, settings.trouble_timeout)
         self.problems = self._watcher = Watcher(config, self._store, self._outbox)
+        self.book, self.keeper = self._watcher.book, self._store
         self.views = Views(config, self)
         self.health = Health(self.views)
         self.metrics = Metrics(self.views, self.health, self)

@@ -3,6 +3,7 @@
     state    the keys and values that `run` keeps in its state topic, and "watch" for the place
     outbox   the notices that some receiver has yet to get, numbered
     cursors  the last number that each receiver has got
+    feedback what operators have said, by id. The table comes with the first entry.
 
 Only one process can have it open. The lock is the operating system's, so a kill releases it.
 """
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_clef.errors import SettingsError, StateError, StreamClefError
+from stream_clef.feedback.entry import Entry as Feedback
 from stream_clef.service.state.changelog import Entry
 
 VERSION = 1
@@ -66,6 +68,23 @@ class Store:
 
     def cursors(self) -> dict[str, int]:
         return dict(self._rows("SELECT receiver, number FROM cursors"))
+
+    def feedback(self) -> list[bytes]:
+        if not self._rows("SELECT 1 FROM sqlite_master WHERE name = 'feedback'"):
+            return []
+        return [entry for (entry,) in self._rows("SELECT CAST(entry AS BLOB) FROM feedback")]
+
+    def keep(self, changes: Mapping[str, Feedback | None]) -> None:
+        """Store or delete feedback, in a transaction of its own. Raises SaveError."""
+        with self.transaction():
+            self._db.execute(
+                "CREATE TABLE IF NOT EXISTS feedback (id TEXT PRIMARY KEY, entry BLOB)"
+            )
+            for id, entry in changes.items():
+                if entry is None:
+                    self._db.execute("DELETE FROM feedback WHERE id = ?", (id,))
+                else:
+                    self._db.execute("REPLACE INTO feedback VALUES (?, ?)", (id, entry.pack()))
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

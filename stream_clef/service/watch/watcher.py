@@ -9,11 +9,13 @@ from stream_clef.detect.bulletin import Bulletin
 from stream_clef.detect.results import Outcome
 from stream_clef.engine.results import EntityView, Removal
 from stream_clef.errors import StateError
+from stream_clef.feedback.book import Book
 from stream_clef.ingest.doubts import DoubtLog
 from stream_clef.ingest.events import Tally
 from stream_clef.problems.problem import Problem
 from stream_clef.prometheus.choice import Choice
 from stream_clef.prometheus.source import Reading
+from stream_clef.service.feedback.stored import read_entry
 from stream_clef.service.ledger import Ledger, ProblemsView
 from stream_clef.service.news import News
 from stream_clef.service.state import problems
@@ -50,7 +52,8 @@ class Watcher:
 
     def __init__(self, config: Config, store: Store, outbox: Outbox) -> None:
         self._store, self._outbox, self._tally = store, outbox, Tally()
-        self._entities = Entities(config, store, self._tally)
+        self.book, self._settings = Book(), config.service
+        self._entities = Entities(config, store, self._tally, self.book)
         self.engine, self.place = self._entities.engine, Place()
         self.views: dict[str, EntityView] = {}
         self.view = ProblemsView()
@@ -76,6 +79,7 @@ class Watcher:
             entities.damaged("the saved problems", error)
         self._outbox.open = {notice.problem.id: notice for notice in self.place.open}
         self.engine.restore_clock(self.place.clock, self.place.pauses)
+        self._load_feedback()
         entities.restore(self.place.aside, progress)
         self._look()
 
@@ -118,6 +122,15 @@ class Watcher:
             self._outbox.write()
         self._outbox.saved()
         return size
+
+    def _load_feedback(self) -> None:
+        stored, path = self._store.feedback(), str(self._store.path)
+        if self._settings.takes_feedback:
+            entries = (read_entry(each, path, self._settings) for each in stored)
+            self.book.update({each.id: each for each in entries if each})
+            self.book.loaded = True
+        elif stored:
+            log.warning("The feedback in %s is not followed, since no token is set.", path)
 
     def _correlate(self, bulletins: list[Bulletin], until: int) -> list[Problem]:
         place, ledger, told, lines = self.place, self._ledger, self._outbox.open, []

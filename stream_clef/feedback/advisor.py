@@ -1,0 +1,123 @@
+"""From the entries to the advice for one entity at one time. It reads no clock."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from stream_clef.detect.advice import Advice, Allowance, Span
+from stream_clef.detect.bulletin import Bulletin
+from stream_clef.detect.past.calendar import DAY
+from stream_clef.feedback.book import Edition
+from stream_clef.feedback.entry import Entry, Incident
+from stream_clef.feedback.schedule import MEMORY, nanoseconds
+from stream_clef.records import SECOND
+
+MARGIN = 1.5
+"""Sizes within this factor of each other are about the same."""
+JUST_BEFORE = 3600 * SECOND
+"""A change so long before an incident may be its cause."""
+
+_ONSET, _STILL_OPEN = (
+    900 * SECOND,
+    6 * 3600 * SECOND,
+)  # Hidden before an incident, and after a word.
+_LEADING = 3  # The features that make an incident what it is.
+_BRIEF = 60 * SECOND  # So little of maintenance may pass before it is announced, and be learned.
+_EVER = 2**63 - 1
+
+_Verdict = tuple[Entry, Incident]
+
+
+class Term(NamedTuple):
+    """Advice, which holds for the records from `since` to just before `until`."""
+
+    advice: Advice
+    since: int = -_EVER
+    until: int = _EVER
+
+
+def advise(edition: Edition, entity: str, labels: dict[str, str], time: int) -> Term:
+    verdicts, upkeep = edition.verdicts(entity), edition.covering("maintenance", entity, labels)
+    if not (verdicts or upkeep):
+        return Term(Advice())
+    midnight, standing = time - time % DAY, _standing(verdicts, time)
+    hidden = [_span(*each) for each in standing if each[0].kind == "real"]
+    pauses = []
+    for entry in upkeep:
+        for start, end in entry.schedule.near(time):
+            if entry.since <= time < entry.until and min(end, entry.since) - start > _BRIEF:
+                hidden.append((start, min(end, entry.since)))
+            if max(start, entry.since) < min(end, entry.until):
+                pauses.append((max(start, entry.since), min(end, entry.until)))
+    sizes = _allowed(standing)
+    advice = Advice(
+        allowed={
+            name: Allowance(*(sizes.get((name, move), 0.0) for move in Allowance._fields))
+            for name, _ in sizes
+        },
+        silence=sizes.get(("", "silence"), 0.0),
+        accepted=frozenset(it.id for entry, it in standing if entry.kind == "expected"),
+        hidden=tuple(each for each in hidden if each[1] >= midnight - MEMORY * DAY),
+        paused=any(start <= time < end for start, end in pauses),
+        pauses=tuple(each for each in pauses if each[1] <= time),
+    )
+    lives = [(each.since, each.until) for each in (*upkeep, *(entry for entry, _ in verdicts))]
+    edges = [edge for span in ((midnight, midnight + DAY), *pauses, *lives) for edge in span]
+    return Term(advice, max(it for it in edges if it <= time), min(it for it in edges if it > time))
+
+
+def annotate(edition: Edition, bulletin: Bulletin, labels: dict[str, str]) -> Bulletin:
+    """Add a change that came just before its incident, and whether its like was called real."""
+    changes = (
+        each.start
+        for each in edition.covering("change", bulletin.entity, labels)
+        if each.since <= bulletin.time < each.until
+    )
+    times = (nanoseconds(each) for each in changes if each)
+    recent = [each for each in times if 0 <= bulletin.started_at - each <= JUST_BEFORE]
+    standing = _standing(edition.verdicts(bulletin.entity), bulletin.time)
+    confirmed = any(
+        (old.signal, old.move) == (new.signal, new.move) and old.size <= MARGIN * new.size
+        for entry, incident in standing
+        if entry.kind == "real"
+        for old in incident.extents[:1]
+        for new in bulletin.extents[:_LEADING]
+    )
+    return replace(bulletin, released_at=max([bulletin.released_at, *recent]), confirmed=confirmed)
+
+
+def open_maintenance(edition: Edition, time: int) -> Iterator[tuple[Entry, int]]:
+    """Yield the maintenance that is on, as operators see it, and when each will end."""
+    for entry in edition.entries.values():
+        if entry.kind == "maintenance" and not entry.retracted_at:
+            spans = entry.schedule.near(time)
+            yield from ((entry, end) for start, end in spans if start <= time < end)
+
+
+def _standing(verdicts: Sequence[_Verdict], time: int) -> list[_Verdict]:
+    """Return the last word on each incident, oldest first."""
+    latest: dict[str, _Verdict] = {}
+    for entry, incident in verdicts:
+        if entry.since <= time < entry.until:
+            latest.pop(incident.id, None)
+            latest[incident.id] = entry, incident
+    return list(latest.values())
+
+
+def _allowed(standing: Sequence[_Verdict]) -> dict[tuple[str, str], float]:
+    """An allowance ends once something within it has been called real."""
+    sizes: dict[tuple[str, str], float] = {}
+    for entry, incident in standing:
+        for each in incident.extents:
+            allowed = sizes.get(key := (each.signal, each.move), 0.0)
+            if entry.kind == "expected":
+                sizes[key] = max(allowed, MARGIN * each.size)
+            elif each.size < allowed:
+                del sizes[key]
+    return sizes
+
+
+def _span(entry: Entry, incident: Incident) -> Span:
+    end = nanoseconds(incident.ended_at) if incident.ended_at else entry.since + _STILL_OPEN
+    return max(nanoseconds(incident.started_at) - _ONSET, 0), end

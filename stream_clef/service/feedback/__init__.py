@@ -1,0 +1,1 @@
+"""Takes feedback over HTTP, and keeps it. Only `topic.py` needs Kafka."""
