@@ -60,6 +60,7 @@ def entry_of(
     try:
         start = parse_time(str(saying.start), settings) if saying.start else now
         end = parse_time(str(saying.end), settings) if saying.end else None
+        end = start + _length(saying) if saying.duration else end
         return Entry(
             schema=SCHEMA,
             id=secrets.token_hex(8),
@@ -70,7 +71,7 @@ def entry_of(
             entities=saying.entities,
             labels=saying.labels,
             start=moment(start),
-            end=moment(end or start + _length(saying)) if saying.kind == "maintenance" else None,
+            end=None if end is None else moment(end),
             repeat=saying.repeat,
             timezone=settings.timezone if saying.repeat else "UTC",
         )
