@@ -62,6 +62,13 @@ def serve(config: Setup, make: Callable[[], _Served], work: Callable[[_Served, s
         return 1
 
 
+def make_server(context: Served) -> Server:
+    views, health, metrics = context.views, context.health, context.metrics
+    actions = Actions(Desk(views, metrics, context.keeper), Pages(views, health), metrics)
+    routes = make_routes(views, health, metrics.registry)
+    return Server(views.config.service.listen, routes, actions.routes())
+
+
 def _serve(
     config: Setup, make: Callable[[], _Served], work: Callable[[_Served, str], None]
 ) -> bool:
@@ -73,10 +80,7 @@ def _serve(
     gc.freeze()
     gc.set_threshold(50_000)
     context = make()
-    routes = make_routes(context.views, context.health, context.metrics.registry)
-    desk = Desk(context.views, context.metrics, context.keeper)
-    actions = Actions(desk, Pages(context.views, context.health), context.metrics)
-    server = Server(config.service.listen, routes, actions.routes())
+    server = make_server(context)
     in_background(server.serve_forever, "http")
     signals: list[float] = []
     for number in (signal.SIGTERM, signal.SIGINT):

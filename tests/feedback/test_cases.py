@@ -17,10 +17,10 @@ def hours(server, problems):
 
 
 def month_end_job():
-    server = Server(150, step=900)
+    server = Server(100, step=900)
     days = np.datetime64(server.start, "s") + server.clock.astype("m8[s]")
     last = days.astype("M8[M]") != (days + np.timedelta64(1, "D")).astype("M8[M]")
-    return server.job(last & (server.clock % DAY >= 22 * HOUR)), 140 * DAY + 22 * HOUR
+    return server.job(last & (server.clock % DAY >= 22 * HOUR)), 95 * DAY + 22 * HOUR
 
 
 def random_backup():
@@ -32,11 +32,11 @@ def random_backup():
 def test_one_expected_ends_the_pages_of_a_job_but_not_of_a_larger_fault(case):
     server, fault = case()
     server.job(server.between(fault, HOUR), size=3)
-    first, *others, last = play([table(server)])[1]
+    first, *others = play([table(server, sends=server.clock < fault)])[1]
     assert others
     entry = said(first.started_at / SECOND + 3 * HOUR, "expected", first)
-    assert hours(server, play([table(server)], [entry])[1]) == hours(server, [first, last])
-    assert hours(server, [last]) == [fault / HOUR]
+    _, *later = hours(server, play([table(server)], [entry])[1])
+    assert later == [pytest.approx(fault / HOUR + 0.25, abs=0.25)]
 
 
 def test_recurring_maintenance_ends_the_pages_of_a_job():

@@ -12,9 +12,10 @@ from stream_clef.detect.bulletin import Extent
 from stream_clef.detect.incidents.holds import FROZEN, MISSING, WORST
 from stream_clef.detect.layouts import VIEWS, Rows
 from stream_clef.detect.model.fit import Model
+from stream_clef.detect.past.clock import HOURS_IN_DAY, STAMP
 from stream_clef.detect.score.views import lasting_records
 from stream_clef.detect.series import Series
-from stream_clef.records import Floats, Integers
+from stream_clef.records import SECOND, Floats, Integers
 
 _NAMED_PARTNERS, _MOST_EXTENTS = 5, 50
 _TELLING = [kind for kind in get_args(Surprise) if kind != "off_pattern"]
@@ -57,13 +58,20 @@ def describe(
         )
 
 
-def extents(series: Series, place: int, seconds: float) -> tuple[Extent, ...]:
-    """Return how far the lanes of an incident went, which has been hot for so long."""
+def extents(series: Series, place: int, incident: np.void) -> tuple[Extent, ...]:
+    """Return how far the lanes of an incident went, from their anchors or from the hour before.
+
+    Until a lane has a forecast, its anchor may be half a day's swing nearer than that hour.
+    """
     holds = series.lanes["hold"]
     own = np.flatnonzero(holds["charged_to"] == place)
     own = own[np.argsort(-holds["total"][own].round(9), kind="stable")[:_MOST_EXTENTS]]
     moves = holds["worst"]["value"][own] - holds["worst"]["usual"][own]
-    found = []
+    ago = np.count_nonzero(series.clock["hour_ends"] >= incident["onset"] // STAMP)
+    if ago < HOURS_IN_DAY:
+        further = moves + holds["anchor"][own] - series.archives["levels"]["hours"][own, ago]
+        moves = np.where(further * np.sign(moves) > np.abs(moves), further, moves)
+    found, seconds = [], int(incident["hot_at"] - incident["onset"]) / SECOND
     for lane, move, stalled in zip(own, moves.tolist(), holds["stalled"][own], strict=True):
         name = series.lane_names[lane]
         if stalled:

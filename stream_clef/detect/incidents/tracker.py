@@ -180,7 +180,7 @@ class Incidents:
             felt=bool((model.fits["weight"][own] > 1).any()),
             group=tuple(words(each.name).name for each in firing.nearest_group[:_LISTED] if broken),
             charts=draw(series, lead, firing.started_at) if self.draws else (),
-            extents=extents(series, place, int(incident["hot_at"] - incident["onset"]) / SECOND),
+            extents=extents(series, place, incident),
         )
 
     def _fire(self, series: Series, model: Model, works: Rows, place: int) -> Alert:

@@ -106,7 +106,7 @@ def _is_spent(entry: Entry, time: int) -> bool:
     if entry.retracted_at:
         return entry.until < time
     once = entry.kind in ("maintenance", "change") and not entry.repeat
-    return once and max(nanoseconds(entry.schedule.end), entry.since) < time
+    return once and nanoseconds(max(entry.schedule.end, entry.said_at)) < time
 
 
 def _least_needed(entries: Mapping[str, Entry], now: int) -> list[str]:
