@@ -1,8 +1,10 @@
 """A real server's data, rewritten as each collector sends it, must give the alerts of its CSV.
 
-    python -m benchmarks.formats FOLDER [--server smd-2-1]
+    python -m benchmarks.formats FOLDER [--server smd-2-1] [--only FORMAT ...]
 
-FOLDER holds the servers as NAME.csv.gz. The exit status is 1 if any format differs.
+FOLDER holds the servers as NAME.csv.gz. Each alert's id, times, features and values must be the
+same. Formats put the features in different orders, which moves scores slightly, so the largest
+difference in a score is shown. The exit status is 1 if an alert differs, or a score by over 1%.
 """
 
 import argparse
@@ -11,7 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
 
-from tests.support.collectors import WRITERS, alerts_of, rows_of, same_alerts, write_dump
+from benchmarks.markdown import header, row
+from tests.support.collectors import WRITERS, alerts_of, rows_of, write_dump
 from tests.support.registry import Registry
 
 
@@ -29,8 +32,8 @@ def main() -> int:
     if not expected:
         sys.exit(f"{table} raises no alert, so there is nothing to compare.")
 
-    print("| Format | Messages | Alerts | Same as CSV | µs a record |\n" + "| --- " * 5 + "|")
-    print(f"| CSV | | {len(expected)} | | {seconds / records * 1e6:.0f} |")
+    header("Format", "Messages", "Alerts", "Same as CSV", "Scores differ by", "µs a record")
+    row("CSV", "", len(expected), "", "", f"{seconds / records * 1e6:.0f}")
     differ = False
     with TemporaryDirectory() as folder, Registry() as registry:
         dump = Path(folder) / "dump"
@@ -39,9 +42,12 @@ def main() -> int:
             start = process_time()
             alerts = alerts_of(dump, registry.url)
             cost = (process_time() - start) / records * 1e6
-            same = "yes" if same_alerts(alerts, expected) else "NO"
-            differ |= same == "NO"
-            print(f"| {name} | {messages:,} | {len(alerts)} | {same} | {cost:.0f} |", flush=True)
+            same = [each[:-1] for each in alerts] == [each[:-1] for each in expected]
+            pairs = zip(alerts, expected, strict=False)
+            apart = max((abs(found[-1] / wanted[-1] - 1) for found, wanted in pairs), default=0)
+            differ |= not same or apart > 0.01
+            verdict = "yes" if same else "NO"
+            row(name, f"{messages:,}", len(alerts), verdict, f"{apart:.2%}", f"{cost:.0f}")
     return differ
 
 

@@ -3,6 +3,8 @@
     python -m benchmarks.reading FOLDER [--server smd-2-1]
 
 FOLDER holds the servers as NAME.csv.gz. A longer file repeats the server's rows at later times.
+Reading is the CPU time from a file's bytes to the detector's input, as the best of five passes.
+Memory is the peak resident size of `replay --scores`.
 """
 
 import argparse
