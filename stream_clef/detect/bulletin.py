@@ -58,6 +58,11 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
     """Of its features, leading ones first. They are what an operator's feedback is about."""
     confirmed: bool = False
     """Whether it is like an incident that an operator has called real."""
+    company: float = 0.0
+    """The share of the fleet's problems of several entities that its entity was in of late.
+
+    Only the correlator knows it, and fills it in.
+    """
 
     @property
     def title(self) -> str:
@@ -66,6 +71,10 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
     @property
     def ratio(self) -> float:
         return self.finding.ratio if self.finding else 0.0
+
+    @property
+    def job(self) -> str:
+        return dict(self.labels).get("job", "")
 
     @property
     def is_bare(self) -> bool:

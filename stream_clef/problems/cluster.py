@@ -8,6 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from stream_clef.detect.bulletin import Bulletin
+from stream_clef.detect.tuning import JOIN_RECORDS, WORSE
 from stream_clef.problems import tuning
 from stream_clef.problems.problem import Member
 from stream_clef.problems.suspects import shortlist
@@ -18,7 +19,6 @@ Symptoms = dict[str, float]
 
 _MOST_SYMPTOMS = 100
 _TITLE = 160  # Characters.
-_ONSET = 15  # Records, at most.
 _NAMED = 0.2  # An entity shows a symptom that has this much of its leading one's share.
 
 
@@ -26,7 +26,7 @@ class Cluster(msgspec.Struct):
     id: str
     started_at: int
     grows_until: int
-    """Zero once it takes no more incidents."""
+    """Zero once it takes no more entities."""
     headline: str
     """The summary of its first incident."""
     members: dict[str, Member] = {}
@@ -57,17 +57,22 @@ class Cluster(msgspec.Struct):
     leaders: list[Bulletin] = []
     labels: dict[str, str] | None = None
     lead: str = ""
-    """The symptom of its first suspect, when it was last published."""
+    """The gist of its summary, when it was last published."""
     confirmed: bool = False
     """Whether it is like one that an operator has called real, which always pages."""
+    habit: bool = False
+    """Whether it was one when it stopped growing."""
+    gone_on: bool = False
+    deferred: bool = False
+    """Whether it has its host only for as long as it is eclipsed."""
+    silent: int = 0
+    """How many of its entities have stopped sending, and so cannot say that they are still down."""
 
     @classmethod
     def of(cls, bulletin: Bulletin, now: int) -> "Cluster":
         digest = hashlib.sha256(f"problem\n{bulletin.id}".encode()).hexdigest()[:20]
-        records = min(
-            max(tuning.LEAST_GAP / 2 / (bulletin.interval or 1), tuning.GAP_RECORDS), _ONSET
-        )
-        onset = round(records * bulletin.interval * SECOND)
+        records = max(tuning.LEAST_GAP / 2 / (bulletin.interval or 1), tuning.GAP_RECORDS)
+        onset = round(min(records, JOIN_RECORDS) * bulletin.interval * SECOND)
         return cls(digest, bulletin.started_at, now, bulletin.summary, opened_at=now, onset=onset)
 
     @property
@@ -75,18 +80,36 @@ class Cluster(msgspec.Struct):
         return max(self.total, tuning.GRAVE) if self.blatant else self.total
 
     @property
+    def goes_on(self) -> bool:
+        """Whether its first suspect is still failing, or one whose harm is near that one's."""
+        chief = [it for it in self.leaders if tuning.SIGN * it.harm >= self.leaders[0].harm]
+        return not chief or any(each.ended_at is None for each in chief)
+
+    @property
+    def may_page(self) -> bool:
+        """Blips alone do so only if they are grave, and light faults only if they go on."""
+        least = 0.0 if self.gone_on else tuning.LIGHT if self.lasted else tuning.GRAVE
+        return self.weight >= least
+
+    @property
+    def claim(self) -> float:
+        """Its weight against the budget, of which only what could be a page takes any."""
+        return self.weight if self.may_page and not (self.host or self.habit) else 0.0
+
+    @property
     def due(self) -> int:
         """When it stops growing, or else when its incidents are given up for lost."""
-        return self.grows_until or (self.heard_at or self.started_at) + round(
-            tuning.LONGEST * SECOND
-        )
+        patience = round((tuning.MEMORY if self.silent else tuning.LONGEST) * SECOND)
+        return self.grows_until or (self.heard_at or self.started_at) + patience
 
     def add(self, bulletin: Bulletin, now: int, gap: float, earlier: list[int]) -> None:
         """Take an incident, and wait `gap` seconds for the next."""
         self.members[bulletin.id] = Member(bulletin.id, bulletin.entity, bulletin.started_at)
         self.started_at, self.open = min(self.started_at, bulletin.started_at), self.open + 1
+        self.silent += bulletin.is_silence
         last = (self.opened_at or self.started_at) + round(max(tuning.GROWS_FOR, gap) * SECOND)
-        self.grows_until = max(self.grows_until, min(now + round(gap * SECOND), last))
+        if self.grows_until:
+            self.grows_until = max(self.grows_until, min(now + round(gap * SECOND), last))
         if bulletin.entity in self.weights:
             return
         self.weights[bulletin.entity], self.labels = (
@@ -110,8 +133,10 @@ class Cluster(msgspec.Struct):
             member.title = bulletin.title[:_TITLE]
         member.extents = bulletin.extents or member.extents
         self.confirmed |= bulletin.confirmed
-        self.open -= bulletin.ended_at is not None
+        if bulletin.ended_at is not None:
+            self.open, self.silent = self.open - 1, max(self.silent - bulletin.is_silence, 0)
         self.lasted |= bulletin.lasting > 0
+        self.gone_on |= has_gone_on(bulletin)
         self.ratio = max(self.ratio, bulletin.ratio)
         earlier = (it for it in self.leaders if it.id == bulletin.id and bulletin.is_bare)
         known = next(earlier, bulletin)
@@ -123,9 +148,43 @@ class Cluster(msgspec.Struct):
     def began_with(self, started_at: int) -> bool:
         return abs(started_at - self.started_at) <= self.onset
 
+    def is_news(self, bulletin: Bulletin) -> bool:
+        """Whether an incident with like symptoms is more than those who were paged have been told.
+
+        It is if it is much worse, or another job's outage. Once the suspects have recovered, so is
+        any that users feel, and any of an entity that it had.
+        """
+        if not (self.told or self.host) or self.began_with(bulletin.started_at):
+            return False
+        worse = bulletin.ratio > WORSE * self.ratio > 0
+        relapse = not self.goes_on and (bulletin.felt or bulletin.entity in self.weights)
+        return worse or relapse or self._is_rivalled_by(bulletin)
+
+    def _is_rivalled_by(self, bulletin: Bulletin) -> bool:
+        """An effect that shows late is slight at first, so one that starts large is no effect."""
+        job, jobs = bulletin.job, {each.job for each in self.leaders}
+        stranger = bool(job and jobs) and job not in jobs and bulletin.entity not in self.weights
+        late = bulletin.started_at - self.started_at > tuning.LEAST_GAP * SECOND
+        return stranger and late and tuning.SIGN * bulletin.harm >= self.leaders[0].harm
+
+    def eclipses(self, other: "Cluster") -> bool:
+        """Whether the other is a far slighter symptom of a suspect, and users do not feel it."""
+        soon = other.started_at - self.started_at <= tuning.MOST_GAP * SECOND
+        worst = (
+            it for it in self.leaders if it.ended_at is None and other.weights.keys() == {it.entity}
+        )
+        times = 1 if other.host else WORSE  # One that has been eclipsed must overtake.
+        return soon and not other.felt and any(it.ratio > times * other.ratio > 0 for it in worst)
+
     def weigh(self, entity: str, weight: float) -> None:
         if (more := weight - self.weights[entity]) > 0:
             self.weights[entity], self.total = weight, self.total + more
+
+
+def has_gone_on(bulletin: Bulletin) -> bool:
+    """Whether a lasting incident is still there after the time that a restart or a deploy takes."""
+    age = (bulletin.time - bulletin.started_at) / SECOND
+    return bulletin.ended_at is None and bulletin.lasting > 0 and age >= tuning.LEAST_GAP
 
 
 def together(family: Sequence[Cluster]) -> Cluster:

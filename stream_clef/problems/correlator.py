@@ -11,9 +11,9 @@ from copy import copy
 from itertools import accumulate, islice
 
 import msgspec
+from msgspec.structs import replace
 
 from stream_clef.detect.bulletin import Bulletin
-from stream_clef.detect.tuning import WORSE
 from stream_clef.errors import StateError
 from stream_clef.problems import tuning
 from stream_clef.problems.cluster import Cluster, likeness, symptoms_of, together
@@ -34,7 +34,7 @@ class _State(msgspec.Struct):
     clusters: dict[str, Cluster] = {}
     past: Past = msgspec.field(default_factory=Past)
     waiting: list[Bulletin] = []
-    page_weight: float = tuning.LEAST
+    page_weight: float = 0.0
 
 
 class Correlator:
@@ -111,14 +111,13 @@ class Correlator:
             cluster.add(bulletin, now, past.gap(bulletin), past.shared_by(bulletin.entity))
         if cluster is None or cluster.members[bulletin.id].ended_at is not None:
             return
-        cluster.hear(bulletin, now)
+        cluster.hear(replace(bulletin, company=past.company(bulletin.entity)), now)
         heapq.heappush(self._timers, (cluster.due, cluster.id))
         if bulletin.ended_at is None:
-            weight, blatant = past.weigh(bulletin)
+            weight, blatant = past.weigh(bulletin, self._state.page_weight > tuning.GRAVE)
             cluster.weigh(bulletin.entity, weight)
             cluster.blatant |= blatant
             cluster.felt |= blatant and bulletin.felt
-            past.reweigh(cluster)
         else:
             past.end(bulletin)
         self._changed[cluster.id] = cluster
@@ -131,12 +130,13 @@ class Correlator:
             alike, size = likeness(symptoms, cluster.symptoms), len(cluster.weights)
             at_once = cluster.began_with(bulletin.started_at)
             own = at_once and size == 1 and bulletin.entity in cluster.weights
-            known = cluster.told or cluster.host
-            news = known and not at_once and bulletin.ratio > WORSE * cluster.ratio > 0
+            fits = (alike >= tuning.ALIKE or own) and not cluster.is_news(bulletin)
             # Between two that are alike, the larger one wins, so an outage does not split.
-            return (alike + math.pow(size, 0.25)) * ((alike >= tuning.ALIKE or own) and not news)
+            return (alike + math.pow(size, 0.25)) * fits
 
-        best = max(self._growing.values(), key=affinity, default=None)
+        # However long an outage goes on, those whom it has hit may fail again without a new page.
+        again = (it for it in state.clusters.values() if bulletin.entity in it.weights and it.told)
+        best = max([*self._growing.values(), *again], key=affinity, default=None)
         if best is not None and affinity(best):
             return best
         if len(self._growing) >= tuning.MOST_GROWING:
@@ -158,6 +158,7 @@ class Correlator:
                     for other in self._growing.values():
                         if not other.host:  # A guest leaves only in its own turn, to page.
                             self._seat(other)
+            state.past.reweigh(cluster)
         self._published += [self._describe(each, "firing") for each in fired]
         for id in dict.fromkeys([*(each.host or each.id for each in changed.values()), *hosts]):
             if (host := state.clusters.get(id)) and not self._close_if_over(host) and host.told:
@@ -166,27 +167,32 @@ class Correlator:
                     self._published.append(self._describe(host, "updated"))
 
     def _is_worth_a_page(self, cluster: Cluster) -> bool:
-        heavy = cluster.weight >= max(self._state.page_weight, tuning.GRAVE * (not cluster.lasted))
-        news = (heavy or cluster.felt) and not self._state.past.is_habit(cluster)
+        heavy = cluster.may_page and cluster.weight >= self._state.page_weight
+        news = cluster.felt or (heavy and not self._state.past.is_habit(cluster))
         return cluster.open > 0 and (news or cluster.confirmed)
 
     def _seat(self, cluster: Cluster) -> None:
         """Tell of a cluster in a problem that began at the same time, whatever their symptoms.
 
         They are likely a cause and its effect, unless each is a broad outage by itself. A slight
-        one is left out where such things often happen by chance.
+        one is left out where such things often happen by chance. A later one is told in a problem
+        that eclipses it, and may page when that no longer does.
         """
         rare = self._state.past.is_rare(cluster.onset, self.time) and cluster.lasted
         if cluster.told or not (cluster.host or rare or self._is_worth_a_page(cluster)):
             return
         self._guests.get(cluster.host, {}).pop(cluster.id, None)
+        told = [each for each in self._state.clusters.values() if each.told]
+        kept = "" if cluster.deferred and cluster.open else cluster.host
         hosts = (
-            each
-            for each in self._state.clusters.values()
-            if each.id == cluster.host or (each.told and each.began_with(cluster.started_at))
+            each.id
+            for each in told
+            if each.id == kept or each.began_with(cluster.started_at)
             if min(len(each.weights), len(cluster.weights)) < tuning.BROAD
         )
-        cluster.host = next((each.id for each in hosts), "")
+        host = next(hosts, "")
+        cluster.host = host or next((each.id for each in told if each.eclipses(cluster)), "")
+        cluster.deferred = not host
         if cluster.host:
             self._guests.setdefault(cluster.host, {})[cluster.id] = cluster
 
@@ -198,8 +204,11 @@ class Correlator:
         return sum(len(each.members) for each in self._family(cluster))
 
     def _lead(self, cluster: Cluster) -> str:
-        ranked = shortlist(it for each in self._family(cluster) for it in each.leaders)
-        return ranked[0].symptom if ranked else ""
+        """Return a text that changes when a problem has something else to say."""
+        family = self._family(cluster)
+        first = shortlist(it for each in family for it in each.leaders)[:1]
+        few = len(cluster.weights) < tuning.BROAD  # Among many, the first changes all the time.
+        return " ".join([str(len(family)), *(it.symptom + it.entity * few for it in first)])
 
     def _run_timers(self, time: int) -> None:
         state = self._state
@@ -221,7 +230,7 @@ class Correlator:
 
     def _remember(self, cluster: Cluster) -> None:
         if self._growing.pop(cluster.id, None):
-            cluster.grows_until = 0
+            cluster.grows_until, cluster.habit = 0, self._state.past.is_habit(cluster)
             self._state.past.remember(cluster, self.time)
 
     def _close_if_over(self, cluster: Cluster) -> bool:

@@ -2,20 +2,16 @@
 
 import heapq
 import math
-from bisect import insort
 
 import msgspec
 
 from stream_clef.detect.bulletin import Bulletin
 from stream_clef.problems import tuning
-from stream_clef.problems.cluster import Cluster, Symptoms, likeness
+from stream_clef.problems.cluster import Cluster, Symptoms, has_gone_on, likeness
 from stream_clef.records import SECOND
 
 _DAY = 86_400 * SECOND
-_MOST_SHARED, _MOST_KIN = (
-    500,
-    200,
-)  # Problems of several entities that are kept, and their entities.
+_MOST_SHARED, _MOST_KIN = 500, 200  # Problems of several entities that are kept; their entities.
 _SYMPTOMS = 10
 
 
@@ -35,7 +31,7 @@ class Record(msgspec.Struct, array_like=True):
     time: int
     count: float = 0.0
     largest: list[tuple[float, int]] = []
-    """The lasting sizes of the three largest that have ended, smallest first, with their times."""
+    """The sizes and times of the three largest that have ended a day apart, smallest first."""
     shared: list[int] = []
     """The numbers of its problems with other entities."""
 
@@ -48,6 +44,7 @@ class Past(msgspec.Struct):
     shared: dict[int, Shared] = {}
     next_number: int = 0
     entities: dict[str, Record] = {}
+    first_day_ends: int = 0
 
     def gap(self, bulletin: Bulletin) -> float:
         """Return how long a problem waits for its next incident: less in a busy fleet."""
@@ -63,16 +60,20 @@ class Past(msgspec.Struct):
         allowed = budget * self._days(time)
         within = int(tuning.BUDGET_SPENT * allowed)
         beyond = int(tuning.GRAVE_BUDGETS * max(allowed, budget))
-        heaviest = heapq.nlargest(beyond + 1, (weight for _, weight in self.weights.values()))
+        # The jobs of a first day are soon known, so they say nothing of the days after it.
+        start = self.first_day_ends * (time > self.first_day_ends)
+        weights = (weight for at, weight in self.weights.values() if at > start)
+        heaviest = heapq.nlargest(beyond + 1, weights)
         heaviest += [0.0] * (beyond + 1 - len(heaviest))
         grave = max(tuning.GRAVE, math.nextafter(heaviest[beyond], math.inf))
         if time - born < _DAY and len(self.weights) >= tuning.FEW:
             grave = math.inf  # The first day of a large fleet is full of jobs that it has not met.
-        return min(max(math.nextafter(heaviest[within], math.inf), tuning.LEAST), grave)
+        return min(math.nextafter(heaviest[within], math.inf), grave)
 
     def count(self, bulletin: Bulletin) -> None:
         """Note that an incident has begun."""
-        self.since = self.since or bulletin.time  # Nothing is known of the time before.
+        if not self.since:  # Nothing is known of the time before.
+            self.since, self.first_day_ends = bulletin.time, bulletin.born + _DAY
         record = self.entities.pop(bulletin.entity, None) or Record(bulletin.time)
         faded = math.exp(-max(bulletin.time - record.time, 0) / SECOND / tuning.NOISE_MEMORY)
         record.time, record.count = bulletin.time, record.count * faded + 1
@@ -86,19 +87,25 @@ class Past(msgspec.Struct):
         """Note how large an incident was, unless it may have been a job that was still new."""
         record = self.entities.get(bulletin.entity)
         if record and bulletin.started_at - bulletin.born > 2 * _DAY:
-            insort(record.largest, (bulletin.lasting, bulletin.time))
-            del record.largest[:-3]
+            today = [it for it in record.largest if bulletin.time - it[1] < _DAY]
+            earlier = [it for it in record.largest if it not in today]
+            today.append((bulletin.lasting, bulletin.time))
+            record.largest = sorted([*earlier, max(today)])[-3:]
 
-    def weigh(self, bulletin: Bulletin) -> tuple[float, bool]:
-        """Return an incident's weight, and whether it is blatant for its entity."""
+    def weigh(self, bulletin: Bulletin, flood: bool) -> tuple[float, bool]:
+        """Return an incident's weight, and whether it is blatant for its entity.
+
+        Earlier outages are no excuse for one that users feel, except in a `flood` of them.
+        """
         record = self.entities.get(bulletin.entity) or Record(bulletin.time, 1)
         weight = tuning.START + tuning.PEAK * math.log(max(bulletin.peak, 1))
-        weight += tuning.LASTING * math.log(max(bulletin.lasting, 1))
+        weight += math.log(max(bulletin.lasting, 1))
         weight += tuning.LASTED * (bulletin.lasting > 0)
         days = min(max(self._days(bulletin.time), 1), tuning.NOISE_MEMORY / 86_400)
         usual = record.largest[0][0] if len(record.largest) == 3 else 0.0
-        least = tuning.BLATANT / 2 if bulletin.felt else tuning.BLATANT
-        blatant = bulletin.lasting >= max(least, tuning.BLATANT_MARGIN * usual)
+        least = tuning.BLATANT / (2 if bulletin.felt and has_gone_on(bulletin) else 1)
+        margin = tuning.BLATANT_MARGIN * (flood or not bulletin.felt)
+        blatant = bulletin.lasting >= max(least, margin * usual)
         # On its first day any nightly job is blatant, but users do not feel those.
         seasoned = bulletin.felt or bulletin.time - bulletin.born > _DAY
         noise = 1 + (record.count - 1) / days / tuning.NOISY
@@ -108,6 +115,10 @@ class Past(msgspec.Struct):
 
     def shared_by(self, entity: str) -> list[int]:
         return record.shared if (record := self.entities.get(entity)) else []
+
+    def company(self, entity: str) -> float:
+        """Return the share of the shared problems that an entity was in. A caller is in many."""
+        return min(len(self.shared_by(entity)) / (len(self.shared) + 1), 1.0)
 
     def repeats(self, cluster: Cluster) -> list[Shared]:
         """Return the earlier problems that had most of a cluster's entities, and few others."""
@@ -131,10 +142,7 @@ class Past(msgspec.Struct):
 
     def remember(self, cluster: Cluster, time: int) -> None:
         """Learn from a cluster that has stopped growing, and forget what is too old."""
-        self.weights[cluster.id] = (
-            time,
-            0.0 if self.is_habit(cluster) else cluster.weight,
-        )
+        self.weights[cluster.id] = time, cluster.claim
         if len(cluster.weights) > 1:
             entities = list(cluster.weights)[:_MOST_KIN]
             symptoms = dict(heapq.nlargest(_SYMPTOMS, cluster.symptoms.items(), lambda it: it[1]))
@@ -156,9 +164,8 @@ class Past(msgspec.Struct):
 
     def reweigh(self, cluster: Cluster) -> None:
         """Follow a cluster whose incidents have grown since it was remembered."""
-        time, weight = self.weights.get(cluster.id, (0, 0.0))
-        if weight:
-            self.weights[cluster.id] = time, cluster.weight
+        if cluster.id in self.weights:
+            self.weights[cluster.id] = self.weights[cluster.id][0], cluster.claim
 
     def _by_chance(self, time: int) -> float:
         """Return the seconds in which an unrelated cluster may begin, but is not likely to."""

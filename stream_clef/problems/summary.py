@@ -22,11 +22,12 @@ def summarise(
             f"{entity}: {lead.title if lead else whole.headline}",
             f"{verb} {listed(others)}.",
         ]
-        unlike = (it.bulletin for it in suspects if lead and it.bulletin.symptom != lead.symptom)
-        if other := next(unlike, None):
-            sentences.append(f"On {other.entity}, {other.title}")
     else:
         sentences = [f"{entity}: {lead.summary if lead else whole.headline}"]
+    unlike = (it for it in whole.leaders if lead and it.symptom != lead.symptom)
+    if other := max(unlike, key=lambda it: (it.felt, it.harm), default=None):
+        where = "Also" if other.entity == entity else f"On {other.entity}"
+        sentences.append(f"{where}: {other.title}")
     if repeats:
         ago = spell_duration((whole.started_at - max(it.started_at for it in repeats)) / SECOND)
         times = "once" if len(repeats) == 1 else f"{len(repeats)} times"

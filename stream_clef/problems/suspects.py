@@ -20,7 +20,7 @@ def shortlist(bulletins: Iterable[Bulletin]) -> list[Bulletin]:
     first = _first(bulletins)
 
     def suspicion(bulletin: Bulletin) -> tuple[float, int, str]:
-        signs = bool(bulletin.released_at) + (bulletin.entity == first)
+        signs = bool(bulletin.released_at) + (bulletin.entity == first) - bulletin.company
         return (
             -(bulletin.harm or bulletin.peak) * tuning.SIGN**signs,
             bulletin.started_at,
@@ -58,4 +58,6 @@ def _reason(bulletin: Bulletin, ranked: list[Bulletin]) -> str:
     if bulletin.released_at:
         ago = max(bulletin.started_at - bulletin.released_at, 0) / SECOND
         parts.append(f"had a release {spell_duration(ago)} before")
+    if not parts and bulletin.company < min(each.company for each in others):
+        parts.append("is in fewer past problems than the others")
     return f"It {' and '.join(parts) or 'failed at about the same time'}."

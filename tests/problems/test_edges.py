@@ -6,7 +6,7 @@ from stream_clef.problems import tuning
 from stream_clef.problems.correlator import find_problems
 from stream_clef.problems.past import Past
 from stream_clef.records import SECOND
-from tests.support.bulletins import DAY, START, incident
+from tests.support.bulletins import DAY, START, hosts, incident, outage
 
 NOW = START * SECOND
 END = NOW + DAY * SECOND
@@ -37,3 +37,19 @@ def test_a_host_that_joins_late_is_told_of_while_the_problem_is_open():
     bulletins = [it for n in range(8) for it in incident(f"h{n}", 0, size=3, minutes=600)]
     lines = find_problems(bulletins + incident("late", 500, size=3, minutes=600), 2.0, END)
     assert [(it.status, it.entities) for it in lines[-2:]] == [("updated", 9), ("resolved", 9)]
+
+
+def _pages_for_a_middling_fault(earlier):
+    lines = find_problems(earlier + incident("late", 4 * DAY, "errors", size=2.2), 2.0, 2**62)
+    return any(it.status == "firing" and it.time > NOW + 4 * DAY * SECOND for it in lines)
+
+
+@pytest.mark.parametrize(("born", "pages"), [(0, True), (-2 * DAY, False)])
+def test_the_jobs_of_a_first_day_do_not_spend_the_budget_of_later_ones(born, pages):
+    jobs = (outage(hosts(9 * n, 9 * n + 9), 7200 * n, f"job_{n}", born=born) for n in range(9))
+    assert _pages_for_a_middling_fault([it for job in jobs for it in job]) == pages
+
+
+def test_the_symptoms_of_one_page_spend_the_budget_once():
+    effects = (incident(f"host-{n}", 0, f"symptom_{n}", size=3) for n in range(9))
+    assert _pages_for_a_middling_fault([it for effect in effects for it in effect])

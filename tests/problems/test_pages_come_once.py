@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from msgspec.structs import replace
 
 from stream_clef.problems.correlator import Correlator, find_problems
 from stream_clef.records import SECOND
@@ -62,6 +63,57 @@ def test_what_users_feel_pages_on_a_first_day_whose_budget_is_spent():
     assert len(fired([bulletin for each in faults for bulletin in each])) == 9
 
 
+@pytest.mark.parametrize("hours", [24, 29], ids=["at the same hour", "at other hours"])
+def test_earlier_outages_are_no_excuse_for_one_that_users_feel(hours):
+    days = [outage(["cart", "web"], n * hours * HOUR, size=3, felt=True) for n in range(1, 8)]
+    noise = background(random.Random(0), 200, 10)
+    found = fired(noise + [bulletin for day in days for bulletin in day])
+    assert sum("disk_wait" in each.summary for each in found) == 7
+
+
+@pytest.mark.parametrize(
+    ("size", "minutes", "waits"), [(1.1, 5, []), (1.1, 30, [12]), (2.2, 5, [2])]
+)
+def test_a_slight_fault_pages_only_if_it_goes_on(size, minutes, waits):
+    lines = find_problems(incident("web", 0, size=size, minutes=minutes, felt=True), 2.0, END)
+    assert [(it.time // SECOND - START) // 60 for it in lines if it.status == "firing"] == waits
+
+
+@pytest.mark.parametrize(("cause_lasts", "pages"), [(600, 1), (20, 2)])
+def test_a_relapse_is_news_only_if_the_first_suspect_had_recovered(cause_lasts, pages):
+    bulletins = incident("db", 0, size=3, minutes=cause_lasts, harm=5)
+    bulletins += incident("proxy", 0, size=3, minutes=600, harm=1)
+    for hours in 0, 0.75, 5:
+        if hours < 5 or cause_lasts > 300:
+            bulletins += incident("web", round(hours * HOUR), size=3, harm=2)
+    assert len(fired(bulletins)) == pages
+
+
+@pytest.mark.parametrize(("minutes", "waits"), [(120, [2]), (30, [2, 42])])
+def test_a_far_slighter_symptom_is_told_and_pages_only_if_it_outlasts_the_first(minutes, waits):
+    both = incident("db", 0, "disk", size=9, minutes=minutes, harm=5)
+    lines = find_problems(both + incident("db", 1200, "load", size=3, minutes=90), 2.0, END)
+    assert [(it.time // SECOND - START) // 60 for it in lines if it.status == "firing"] == waits
+    assert lines[1].summary == "db: disk is high. Also: load is high."
+
+
+@pytest.mark.parametrize(
+    ("job", "harm", "pages"), [("search", 4, 2), ("search", 1, 1), ("cart", 4, 1)]
+)
+def test_a_later_outage_of_another_job_pages_although_its_symptom_is_the_same(job, harm, pages):
+    first = incident("a", 0, size=3, minutes=120, harm=5, labels=(("job", "cart"),))
+    assert (
+        len(fired(first + incident("b", 1800, size=3, harm=harm, labels=(("job", job),)))) == pages
+    )
+
+
+def test_the_problem_of_a_host_that_sends_nothing_stays_open_until_it_is_back():
+    *_, last = bulletins = incident("db", 0, "every feature", size=5, minutes=3 * 1440)
+    first = replace(bulletins[0], lasting=5)
+    (problem,) = fired([first, replace(last, peak=0.0)])
+    assert problem.ended_at == last.ended_at
+
+
 def test_a_problem_ends_when_its_last_guest_leaves_to_page_by_itself():
     first = outage(hosts(0, 8), 0, size=3, minutes=10)
     guests = outage(hosts(10, 17), 60, "errors", size=3, minutes=300)
@@ -88,7 +140,7 @@ def test_a_cause_and_its_effects_are_one_page_with_suspects():
     lead = problem.to_dict()["suspects"][0]
     assert (lead["entity"], lead["signal"]) == ("db", "cpu")
     assert lead["reason"] == "It failed 3 min before the others."
-    assert "On host-0, latency is high." in problem.summary
+    assert "On host-0: latency is high." in problem.summary
 
 
 def test_where_starts_tie_the_harm_and_a_release_decide_and_not_the_name():
@@ -99,4 +151,14 @@ def test_where_starts_tie_the_harm_and_a_release_decide_and_not_the_name():
         ("c", "It had a release 10 min before."),
         ("b", "It has strayed furthest."),
         ("a", "It failed at about the same time."),
+    ]
+
+
+def test_one_that_fails_with_everybody_is_less_suspect():
+    earlier = [outage([name, "front"], n * 29 * HOUR, size=3) for n, name in enumerate("abc")]
+    now = incident("front", 5 * DAY, size=3, harm=3.3) + incident("d", 5 * DAY, size=3, harm=3)
+    problem = fired([bulletin for each in earlier for bulletin in each] + now)[-1]
+    assert [(it.bulletin.entity, it.reason) for it in problem.suspects] == [
+        ("d", "It is in fewer past problems than the others."),
+        ("front", "It has strayed furthest."),
     ]
