@@ -49,7 +49,10 @@ def close_at_once(producer: KafkaProducer) -> None:
 
 def make_network(**config: Any) -> KafkaNetClient:
     selector = NetworkSelector(**config)
-    return _Network(selector, _Connections(selector, **config))
+    connections, option = _Connections(selector, **config), "allow_auto_create_topics"
+    # The client drops this option, and a broker would then remake a deleted topic uncompacted.
+    connections.cluster.config[option] = config.get(option, True)
+    return _Network(selector, connections)
 
 
 class _Network(KafkaNetClient):  # type: ignore[misc]
