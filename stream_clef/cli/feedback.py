@@ -116,11 +116,13 @@ def retract(given: Given, id: str, author: str | None) -> None:
 @with_settings(FeedbackSettings)
 def list_entries(given: Given) -> None:
     """Show what has been said, by whom and with what effect."""
+    from stream_clef.feedback.book import Edition
     from stream_clef.feedback.entry import unpack
     from stream_clef.report.feedback import entry_line
 
-    for each in _ask(given)["entries"]:
-        click.echo(printable(entry_line(unpack(json.dumps(each).encode()), time.time_ns())))
+    edition = Edition(unpack(json.dumps(each).encode()) for each in _ask(given)["entries"])
+    for each in edition.entries.values():
+        click.echo(printable(entry_line(edition, each, time.time_ns())))
 
 
 @feedback.command()

@@ -52,5 +52,6 @@ class Counsel:
         ]
 
     def annotated(self, bulletin: Bulletin) -> Bulletin:
-        edition = self._book.edition
-        return annotate(edition, bulletin, self._labels()) if edition.entries else bulletin
+        if not (edition := self._book.edition).entries:
+            return bulletin
+        return annotate(edition, bulletin, self._labels(), bulletin.time)

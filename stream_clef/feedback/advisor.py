@@ -67,16 +67,16 @@ def advise(edition: Edition, entity: str, labels: dict[str, str], time: int) -> 
     return Term(advice, max(it for it in edges if it <= time), min(it for it in edges if it > time))
 
 
-def annotate(edition: Edition, bulletin: Bulletin, labels: dict[str, str]) -> Bulletin:
-    """Add a change that came just before its incident, and whether its like was called real."""
+def annotate(edition: Edition, bulletin: Bulletin, labels: dict[str, str], time: int) -> Bulletin:
+    """Add what was known by then: a change just before its incident, and a like that was real."""
     changes = (
         each.start
         for each in edition.covering("change", bulletin.entity, labels)
-        if each.since <= bulletin.time < each.until
+        if each.since <= time < each.until
     )
     times = (nanoseconds(each) for each in changes if each)
     recent = [each for each in times if 0 <= bulletin.started_at - each <= JUST_BEFORE]
-    standing = _standing(edition.verdicts(bulletin.entity), bulletin.time)
+    standing = _standing(edition.verdicts(bulletin.entity), time)
     confirmed = any(
         (old.signal, old.move) == (new.signal, new.move) and old.size <= MARGIN * new.size
         for entry, incident in standing
@@ -93,6 +93,17 @@ def open_maintenance(edition: Edition, time: int) -> Iterator[tuple[Entry, int]]
         if entry.kind == "maintenance" and not entry.retracted_at:
             spans = entry.schedule.near(time)
             yield from ((entry, end) for start, end in spans if start <= time < end)
+
+
+def is_overruled(edition: Edition, entry: Entry, time: int) -> bool:
+    """Whether later words have undone an entry, for the leading feature of each incident."""
+    for incident in entry.incidents:
+        standing = _standing(edition.verdicts(incident.entity), time)
+        sizes, lead = _allowed(standing), incident.extents[:1]
+        covered = all(sizes.get((it.signal, it.move), 0.0) >= it.size for it in lead)
+        if any(each is entry for each, _ in standing) and (covered or entry.kind == "real"):
+            return False
+    return True
 
 
 def _standing(verdicts: Sequence[_Verdict], time: int) -> list[_Verdict]:

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable
 from itertools import starmap
 
+from msgspec.structs import replace
+
 from stream_clef.detect.bulletin import Extent
-from stream_clef.feedback.advisor import JUST_BEFORE, MARGIN
+from stream_clef.feedback.advisor import JUST_BEFORE, MARGIN, annotate, is_overruled
 from stream_clef.feedback.book import Edition
-from stream_clef.feedback.entry import Entry
+from stream_clef.feedback.entry import GRACE, Entry
 from stream_clef.feedback.schedule import nanoseconds
 from stream_clef.problems.problem import Problem
 from stream_clef.records import SECOND
@@ -44,21 +46,27 @@ def effect(entry: Entry) -> str:
     return f"No page and no learning for {scope(entry)} for {length} from {when(start)} UTC{again}."
 
 
-def standing(entry: Entry, now: int) -> str:
+def standing(edition: Edition, entry: Entry, now: int) -> str:
     if entry.retracted_at:
         return "taken back"
+    if entry.kind == "change":
+        return ""
     if entry.kind != "maintenance":
-        return "" if entry.kind == "change" else "in force"
+        return (
+            "overruled"
+            if is_overruled(edition, entry, max(now + GRACE, entry.since))
+            else "in force"
+        )
     start = min((start for start, end in entry.schedule.near(now) if end > now), default=None)
     if start is None:
         return "planned" if nanoseconds(entry.schedule.start) > now else "over"
     return "open" if start <= now else f"next on {when(start)}"
 
 
-def entry_line(entry: Entry, now: int) -> str:
-    state, by = standing(entry, now), f" by {entry.author}" * bool(entry.author)
+def entry_line(edition: Edition, entry: Entry, now: int) -> str:
+    state, by = standing(edition, entry, now), f" by {entry.author}" * bool(entry.author)
     head = f"{entry.id}  {entry.kind}{f' ({state})' * bool(state)}"
-    said = f"said {when(nanoseconds(entry.said_at))}{by}"
+    said = f"said {when(nanoseconds(entry.said_at))} UTC{by}"
     return f"{head}, {said}. {effect(entry)} {entry.comment}".rstrip()
 
 
@@ -78,6 +86,15 @@ def changes_near(edition: Edition, problem: Problem) -> list[Entry]:
     near = (each for each in changes if since <= nanoseconds(each.schedule.start) <= until)
     found = (each for each in near if any(starmap(each.covers, labels.items())))
     return sorted(found, key=lambda each: each.schedule.start)
+
+
+def with_changes(edition: Edition, problem: Problem, now: int) -> Problem:
+    """Give the suspects' charts the changes that were noted after their last bulletins."""
+    suspects = (
+        replace(it, bulletin=annotate(edition, it.bulletin, dict(it.bulletin.labels), now + GRACE))
+        for it in problem.suspects
+    )
+    return replace(problem, suspects=tuple(suspects))
 
 
 def _limits(extents: Iterable[Extent]) -> list[str]:

@@ -17,6 +17,7 @@ from stream_clef.feedback.export import read_feedback
 from stream_clef.ingest.times import parse_time
 from stream_clef.problems.problem import Member, Problem
 from stream_clef.records import SECOND, format_time
+from stream_clef.report.feedback import standing
 from tests.support.bulletins import DAY, HOUR, START, incident
 from tests.support.feedback import said
 
@@ -61,6 +62,8 @@ def test_words_that_contradict_each_other(words, rise, hidden):
     found = advice(entries, START + DAY)
     assert found.allowed == ({"disk": Allowance(rise)} if rise else {})
     assert len(found.hidden) == hidden
+    states = [standing(Edition(entries), each, (START + DAY) * SECOND) for each in entries]
+    assert states == ["overruled" if not rise or words[0][0] == "real" else "in force", "in force"]
 
 
 @pytest.mark.parametrize(
@@ -125,7 +128,9 @@ def test_a_bulletin_gets_the_change_just_before_it():
         (changes[:1], 0),
         ([replace(changes[2], entities=("db",))], 0),
     ):
-        assert annotate(Edition(entries), bulletin, {}).released_at == expected * SECOND
+        assert (
+            annotate(Edition(entries), bulletin, {}, bulletin.time).released_at == expected * SECOND
+        )
 
 
 @pytest.mark.parametrize(

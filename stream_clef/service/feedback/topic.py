@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Mapping
 
-from kafka import KafkaProducer, TopicPartition
+from kafka import TopicPartition
 
 from stream_clef.feedback.book import Book
 from stream_clef.feedback.entry import Entry
@@ -12,6 +12,7 @@ from stream_clef.service.config import Config
 from stream_clef.service.feedback.stored import read_entry
 from stream_clef.service.kafka.batches import Message
 from stream_clef.service.kafka.clients import UnreachableError, explained, make_producer
+from stream_clef.service.kafka.compat import close_at_once
 from stream_clef.service.kafka.topics import Shape
 from stream_clef.service.state.reader import open_reader, read_to
 
@@ -35,7 +36,7 @@ class TopicKeeper:
         options = {"acks": "all", "max_block_ms": _SECONDS * 1000, "linger_ms": 0, **limits}
         try:
             with self._lock, explained(settings, f"write to the topic {topic!r}"):
-                producer: KafkaProducer = make_producer(settings, **options)
+                producer = make_producer(settings, allow_auto_create_topics=False, **options)
                 try:
                     sent = [
                         producer.send(topic, entry and entry.pack(), id.encode(), partition=0)
@@ -44,7 +45,7 @@ class TopicKeeper:
                     for each in sent:
                         each.get(_SECONDS + 1)
                 finally:
-                    producer.close(timeout=0)
+                    close_at_once(producer)
         except UnreachableError as error:
             raise UnreachableError(f"{error} See whether it is listed, and try again.") from None
 

@@ -113,7 +113,7 @@ def _check_topics(admin: KafkaAdminClient, settings: KafkaSettings, topics: Topi
         if topic == topics.input:
             continue
         if not (found := count_partitions(admin, settings, topic)):
-            config = COMPACTED if topic == topics.state else {}
+            config = COMPACTED if topic in (topics.state, topics.feedback) else {}
             create_topic(admin, settings, topic, -1, config, only_ask=True)
             continue
         needed = {"WRITE"} if topic in topics.outputs else {"READ", "WRITE"}
@@ -121,8 +121,8 @@ def _check_topics(admin: KafkaAdminClient, settings: KafkaSettings, topics: Topi
             allowed = admin.describe_topics([topic])[0].get("authorized_operations")
             if allowed and (missing := sorted(needed - set(allowed))):
                 raise errors.TopicAuthorizationFailedError(" and ".join(missing))
-        if topic == topics.state:
-            check_compacted(admin, settings, topic)
+        if topic in (topics.state, topics.feedback):
+            check_compacted(admin, settings, topic, topic.rpartition("-")[2])
         if topic == topics.state and found < partitions:
             with explained(settings, f"give the topic {topic!r} {partitions} partitions"):
                 admin.create_partitions({topic: partitions}, validate_only=True)

@@ -11,7 +11,7 @@ from stream_clef.feedback.advisor import open_maintenance
 from stream_clef.feedback.entry import Entry
 from stream_clef.report.entity import from_history
 from stream_clef.report.features import MOST_FEATURES, feature_chart, find_features
-from stream_clef.report.feedback import changes_near, entries_of, entry_line, standing
+from stream_clef.report.feedback import changes_near, entries_of, entry_line, with_changes
 from stream_clef.report.html import render
 from stream_clef.report.runbook import sections
 from stream_clef.service.feedback.guard import OFF, Guard
@@ -61,7 +61,7 @@ class Pages:
         return self._html(
             request,
             "outage.html",
-            problem=problem,
+            problem=with_changes(edition, problem, time.time_ns()),
             link=self._link,
             said=[each for each in edition.entries.values() if each.problem == id][::-1],
             changes=changes_near(edition, problem),
@@ -71,14 +71,12 @@ class Pages:
         """List what has been said, newest first, after the maintenance that is open."""
         if not self.guard.is_on:
             return self.error(request, "Feedback", OFF, 404)
-        now, wanted = time.time_ns(), request.query.get("q", "")
-        entries = list(reversed(self._views.book.edition.entries.values()))
-        found = (
-            [it for it in entries if wanted.casefold() in entry_line(it, now).casefold()]
-            if wanted
-            else entries
-        )
-        found.sort(key=lambda each: standing(each, now) != "open")
+        edition, now, wanted = self._views.book.edition, time.time_ns(), request.query.get("q", "")
+        found = list(reversed(edition.entries.values()))
+        if word := wanted.casefold():
+            found = [each for each in found if word in entry_line(edition, each, now).casefold()]
+        upkeep = {entry.id for entry, _ in open_maintenance(edition, now)}
+        found.sort(key=lambda each: each.id not in upkeep)
         page, pages = _page(request, len(found))
         return self._html(
             request,
@@ -162,6 +160,7 @@ class Pages:
             now=now,
             takes_feedback=self.guard.is_on,
             visitor=self.guard.visitor(request),
+            edition=self._views.book.edition,
             upkeep=list(open_maintenance(self._views.book.edition, now)),
             **values,
         )
