@@ -64,6 +64,7 @@ class DetectionTask:
             past=self._past,
             population=population,
             stored=self._stored,
+            draws=config.makes_problems,
             book=book,
         )
         self.newcomers = WaitingRoom(learner, self.engine, history, population)
