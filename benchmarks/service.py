@@ -1,7 +1,7 @@
 """The rate, latency, memory and takeover time of `run`, on a real broker with default settings.
 
     python -m benchmarks.service FOLDER [--entities 200] [--warm 20000] [--records 5000]
-                                        [--also latency live workers]
+                                        [--problems] [--also latency live workers]
 
 FOLDER holds the SMD servers as smd-*.csv.gz. Each entity starts with `--warm` records of saved
 state, and is sent `--records` more for each measure. Linux only.
@@ -44,6 +44,7 @@ def main() -> None:
     parser.add_argument("--entities", type=int, default=200)
     parser.add_argument("--warm", type=int, default=20_000)
     parser.add_argument("--records", type=int, default=5_000)
+    parser.add_argument("--problems", action="store_true", help="Run with --problems-topic.")
     parser.add_argument("--also", nargs="*", choices=("latency", "workers", "live"), default=())
     arguments = parser.parse_args()
     hosts = Hosts(arguments.folder, arguments.entities)
@@ -51,6 +52,8 @@ def main() -> None:
         with Deployment(broker, folder, PARTITIONS) as idle:
             print(f"A worker with no entities: {megabytes(idle.start().wait_ready()):.0f} MB")
         with warm_fleet(broker, folder, hosts, arguments.warm) as deployment:
+            if arguments.problems:
+                deployment.with_problems()
             worker = deployment.start().wait_ready(_PATIENCE)
             print(f"Loading {PARTITIONS} partitions: {_seconds(worker)['takeover']:.1f} s")
             deployment.send(hosts.more(10))  # The compiled code is loaded at its first call.
