@@ -129,7 +129,7 @@ class Cluster(msgspec.Struct):
         """Take the latest bulletin of one of its incidents."""
         member, self.heard_at = self.members[bulletin.id], now
         member.ended_at = bulletin.ended_at
-        if not bulletin.is_bare:
+        if bulletin.ended_at is None:
             member.title = bulletin.title[:_TITLE]
         member.extents = bulletin.extents or member.extents
         self.confirmed |= bulletin.confirmed
@@ -138,12 +138,12 @@ class Cluster(msgspec.Struct):
         self.lasted |= bulletin.lasting > 0
         self.gone_on |= has_gone_on(bulletin)
         self.ratio = max(self.ratio, bulletin.ratio)
-        earlier = (it for it in self.leaders if it.id == bulletin.id and bulletin.is_bare)
-        known = next(earlier, bulletin)
-        latest = replace(known, ended_at=bulletin.ended_at)
-        self.leaders = shortlist(
-            [latest, *(each for each in self.leaders if each.id != bulletin.id)]
-        )
+        leaders = {each.id: each for each in self.leaders}
+        if bulletin.ended_at is None:
+            leaders[bulletin.id] = bulletin
+        elif bulletin.id in leaders:
+            leaders[bulletin.id] = _ended(leaders[bulletin.id], bulletin)
+        self.leaders = shortlist(leaders.values())
 
     def began_with(self, started_at: int) -> bool:
         return abs(started_at - self.started_at) <= self.onset
@@ -202,6 +202,13 @@ def together(family: Sequence[Cluster]) -> Cluster:
             labels=_shared(host.labels, each.labels or {}),
         )
     return host
+
+
+def _ended(before: Bulletin, last: Bulletin) -> Bulletin:
+    """Keep the words of the time of the fault. A calm record shows no status and no odd pod."""
+    if last.is_bare:
+        return replace(before, ended_at=last.ended_at)
+    return replace(last, summary=before.summary, headline=before.headline, harm=before.harm)
 
 
 def _shared(labels: dict[str, str] | None, more: dict[str, str]) -> dict[str, str]:

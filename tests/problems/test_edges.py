@@ -1,6 +1,7 @@
 """A fleet's first day, and what a page says as its problem grows."""
 
 import pytest
+from msgspec.structs import replace
 
 from stream_clef.problems import tuning
 from stream_clef.problems.correlator import find_problems
@@ -53,3 +54,10 @@ def test_the_jobs_of_a_first_day_do_not_spend_the_budget_of_later_ones(born, pag
 def test_the_symptoms_of_one_page_spend_the_budget_once():
     effects = (incident(f"host-{n}", 0, f"symptom_{n}", size=3) for n in range(9))
     assert _pages_for_a_middling_fault([it for effect in effects for it in effect])
+
+
+def test_a_problem_that_is_over_keeps_the_words_of_its_time():
+    *during, last = incident("a", 0, size=3, headline="Requests fail with 503.")
+    lines = find_problems([*during, replace(last, headline="Requests fail.")], 2.0, END)
+    assert lines[-1].title == "a: Requests fail with 503"
+    assert lines[-1].incidents[0].title == "Requests fail with 503."

@@ -1,6 +1,7 @@
 """Every lasting, blatant outage has an open problem, and none pages twice for the same news."""
 
 import random
+from itertools import groupby
 
 import pytest
 from msgspec.structs import replace
@@ -43,6 +44,28 @@ def test_whatever_the_lateness_the_restarts_and_the_start(seed):
             assert told >= set(names)
     ours = {it.id for it in lines if any(each.entity in names for each in it.incidents)}
     assert sum(each.status == "firing" and each.id in ours for each in lines) == 1
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_in_a_tangle_of_outages_none_is_lost_or_in_two_problems(seed):
+    chance, bulletins = random.Random(seed), []
+    for at in chance.sample(range(0, 12 * HOUR, 180), 25):
+        names = chance.sample(hosts(0, 12), chance.choice([1, 1, 1, 3, 9]))
+        kind = {"size": chance.choice([1.1, 3, 9]), "minutes": chance.choice([2, 20, 200])}
+        kind |= {"felt": chance.random() < 0.5, "harm": chance.uniform(1, 5)}
+        labels = (("job", chance.choice("ab")),)
+        bulletins += outage(names, at, chance.choice("xyz"), labels=labels, **kind)
+    correlator, lines = Correlator(2.0), []
+    for time, same in groupby(sorted(bulletins, key=lambda it: it.order), lambda it: it.time):
+        correlator.add(same := list(same))
+        lines += correlator.advance(time)
+        if chance.random() < 0.1:
+            correlator = Correlator(2.0, correlator.dump())
+        told = [it.id for each in correlator.open_problems() for it in each.incidents]
+        assert len(told) == len(set(told))
+        assert {it.id for it in same if it.felt and it.lasting >= 3 and not it.ended_at} <= {*told}
+    assert lines + correlator.advance(END) == find_problems(bulletins, 2.0, END)
+    assert not correlator.open_problems()
 
 
 @pytest.mark.parametrize("minutes", [4, 120])

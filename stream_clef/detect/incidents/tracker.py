@@ -174,12 +174,14 @@ class Incidents:
         when = int(clock["time"]), (sizes[0], lasting), float(clock["interval"]), series.born
         own = holds["charged_to"] == place
         broken = "partners_quiet" in lead.kinds and lead.name == first.name
+        # What was expected is taken from the start, since a long fault widens the usual range.
+        drawn = next((each for each in firing.features if each.name == lead.name), lead)
         return structs.replace(
             self.placed(bulletin_of(replace(alert, features=tuple(findings)), *when, words)),
             headline=headline(alert, words),
             felt=bool((model.fits["weight"][own] > 1).any()),
             group=tuple(words(each.name).name for each in firing.nearest_group[:_LISTED] if broken),
-            charts=draw(series, lead, firing.started_at) if self.draws else (),
+            charts=draw(series, drawn, firing.started_at) if self.draws else (),
             extents=extents(series, place, incident),
         )
 

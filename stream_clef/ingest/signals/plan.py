@@ -97,6 +97,9 @@ class Plan:
         plain = values[:, self._alone]
         if pods:
             settled = self._sets["settled"].mean(np.where(pods[1], np.nan, values))
+            # Of pods that are all young, one that answers is enough. If none does, that is news.
+            best = np.where(self._falls, self._sets["settled"].max(values), np.nan)
+            settled = np.where(settled == settled, settled, best)
             total, mean = self._sets["sum"].sum(values), self._sets["mean"].mean(values)
             plain = np.hstack([plain, total, mean, settled, self._sets["max"].max(values)])
         blocks = [plain]
@@ -129,6 +132,7 @@ class Plan:
                 usual = "sum" if columns[0] in flows else "settled"
                 way = self._known.meaning(stem(name)).pods or usual
             ways[way].append(name)
+        self._falls = [self._known.meaning(stem(it)).harm == "lower" for it in ways["settled"]]
         self._alone = [self.columns[name][0] for name in ways["alone"]]
         self._sets = {way: Sets(map(self.columns.__getitem__, ways[way])) for way in list(ways)[1:]}
         return ways

@@ -124,3 +124,13 @@ def test_failures_that_go_on_never_become_a_habit_but_brief_ones_do(minutes, inc
     whole = Table("a", names, (START + 60 * clock) * SECOND, values, clock)
     earlier = summaries([whole.rows(0, 8 * 1440)])
     assert len(summaries([whole])) - len(earlier) == incidents
+
+
+@pytest.mark.parametrize(("starts_in", "incidents"), [(0, 0), (300, 1)])
+def test_a_release_whose_pods_never_answer_is_an_incident_at_once(starts_in, incidents):
+    series = {}
+    for replica in range(3):
+        series[f"up{{pod={pod(0, replica, 'a')}}}"] = np.where(LATER, np.nan, 1)
+        answers = 1200 + replica + starts_in <= MINUTES
+        series[f"up{{pod={pod(1, replica, 'a')}}}"] = np.where(LATER, answers, np.nan)
+    assert len(summaries([table(series, slice(1203))])) == incidents
