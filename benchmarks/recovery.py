@@ -1,17 +1,31 @@
 """The mishaps of the tests, at length. After each, alerts and problems must be those of `replay`.
 
-    python -m benchmarks.recovery [--kills 50] [--seed 0] [--only TEXT]
+    python -m benchmarks.recovery [--kills 50] [--seed 0] [--only TEXT] [--feedback]
 
+With --feedback, half of the hosts have maintenance each day, and an operator answers each page.
 The exit status is 1 if any alert or problem is lost, repeated or changed.
 """
 
 import argparse
+import os
 import sys
 from functools import partial
+from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 from benchmarks.fleets import fresh_broker
+from stream_clef.backtest.labels import Label
+from stream_clef.backtest.operator import Operator
+from stream_clef.feedback.book import Book
+from stream_clef.ingest.events import Tally
+from stream_clef.ingest.sources.read import read_file
+from stream_clef.records import SECOND
+from stream_clef.service.kafka.clients import make_admin
+from stream_clef.service.kafka.topics import COMPACTED, ensure_topic
+from stream_clef.settings.input import InputSettings
 from tests.support import chaos
-from tests.support.hosts import end_of, host_messages, replayed_with_problems
+from tests.support.feedback import TOKEN, play, said
+from tests.support.hosts import START, end_of, host_messages, replayed_with_problems
 from tests.support.service import Deployment
 
 # The window turns over several times, and an entity is saved many times between two kills.
@@ -24,10 +38,14 @@ def main() -> int:
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="Run the mishaps with this in their name.")
+    parser.add_argument("--feedback", action="store_true")
     arguments = parser.parse_args()
     kills, seed = arguments.kills, arguments.seed
     messages = host_messages(hosts=24, rows=8000)
-    (expected, problems), differ = replayed_with_problems(messages, *_MODEL), False
+    entries, differ = _feedback(messages) if arguments.feedback else [], False
+    with NamedTemporaryFile() as file:
+        Path(file.name).write_bytes(b"\n".join(each.pack() for each in entries))
+        expected, problems = replayed_with_problems(messages, *_MODEL, "--feedback", file.name)
     mishaps = {
         f"{kills} kills": partial(chaos.kill_repeatedly, kills=kills, seed=seed),
         f"{kills // 2} kills beside a second worker": partial(
@@ -49,6 +67,8 @@ def main() -> int:
             if arguments.only not in name:
                 continue
             with Deployment(broker, folder, 6, *_MODEL, *_SAVING) as deployment:
+                if entries:
+                    _store(deployment, entries)
                 mishap(deployment.with_problems(), messages)
                 same = [deployment.alerts() == expected]
                 same.append(deployment.problems(end_of(messages)) == problems)
@@ -61,6 +81,29 @@ def main() -> int:
             cells = [name, *("yes" if each else "NO" for each in same), *aborted]
             print(f"| {' | '.join(cells)} |", flush=True)
     return differ
+
+
+def _feedback(messages):
+    """The pages of every second day are called real."""
+    when = {"start": START + 12 * 3600, "duration": "3h", "repeat": "daily"}
+    book = Book([said(START, "maintenance", entities=("host-1*",), **when)])
+    days = range(START, end_of(messages), 2 * 86_400)
+    labels = [Label(day * SECOND, (day + 86_400) * SECOND) for day in days]
+    with NamedTemporaryFile(suffix=".jsonl") as file:
+        Path(file.name).write_bytes(b"\n".join(value for _, value in messages))
+        items = read_file(file.name, InputSettings(entity="host"), Tally())
+        play(items, operator=(operator := Operator(labels, 0, 2.0, book)), book=book)
+    print(operator.summary)
+    return list(book.edition.entries.values())
+
+
+def _store(deployment, entries):
+    """The records are of the past, so no request could give these entries their times."""
+    os.environ["STREAM_CLEF_FEEDBACK_TOKEN"], broker = TOKEN, deployment.broker
+    topic = f"{deployment.topics.prefix}-feedback"
+    with make_admin(broker.settings) as admin:
+        ensure_topic(admin, broker.settings, topic, 1, COMPACTED)
+    broker.write(topic, [(each.id.encode(), each.pack()) for each in entries])
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from stream_clef.detect.layouts import Rows, copied
 from stream_clef.detect.past.calendar import SLOT, local_day
 from stream_clef.detect.past.clock import STAMP
+from stream_clef.detect.past.days import lanes_of
 from stream_clef.detect.score import bar
 from stream_clef.detect.series import Series
 from stream_clef.detect.step import update_precedents
@@ -33,6 +34,14 @@ class Allowance(NamedTuple):
     stillness: float = 0.0
 
 
+class Hidden(NamedTuple):
+    """What these features did then is no precedent, and is in no forecast. None stands for all."""
+
+    start: int
+    end: int
+    names: tuple[str, ...] | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Advice:
     allowed: Mapping[str, Allowance] = field(default_factory=dict)
@@ -40,8 +49,7 @@ class Advice:
     """The seconds for which the whole entity may send nothing."""
     accepted: frozenset[str] = frozenset()
     """The ids of incidents that are to end, if they are open."""
-    hidden: tuple[Span, ...] = ()
-    """What happened then is no precedent, and is in no forecast."""
+    hidden: tuple[Hidden, ...] = ()
     paused: bool = False
     """Whether records are only scored: they teach nothing, and raise no incident."""
     pauses: tuple[Span, ...] = ()
@@ -55,7 +63,8 @@ class Advice:
 
     def hide(self, series: Series) -> None:
         """Read the past anew if `hidden` has changed. After a restart, that changes no result."""
-        slots = tuple((_slot(a, series.zone), _slot(b, series.zone)) for a, b in self.hidden)
+        zone = series.zone
+        slots = tuple((_slot(a, zone), _slot(b, zone), names) for a, b, names in self.hidden)
         if slots != series.days.hidden:
             series.days.hidden = slots
             series.look_ahead()
@@ -68,25 +77,32 @@ class Advice:
         """Work out the precedents and the bar without the hours and days that are hidden."""
         clock, archives = series.clock, copied(series.archives)
         own, age = copied(series.streams)[0]["bar"], float(clock["age"])
-        hours, days = (self._hides_bins(clock[each]) for each in ("hour_ends", "day_ends"))
-        archives["peaks"]["hours"][..., hours] = own["hours"][hours] = np.nan
-        archives["peaks"]["days"][..., days] = np.nan
+        peaks, spans = archives["peaks"], [each[:2] for each in self.hidden]
+        hours, days = (_bins(clock[each], spans) for each in ("hour_ends", "day_ends"))
+        own["hours"][hours.any(axis=0)] = np.nan
+        for number in np.flatnonzero(days.any(axis=1) | hours.any(axis=1)).tolist():
+            lanes = lanes_of(self.hidden[number].names, series.lane_names)
+            for table, bins in (peaks["hours"], hours), (peaks["days"], days):
+                table[lanes] = np.where(bins[number], np.nan, table[lanes])
         update_precedents(series.lanes, archives, series.features, age, series.room)
         bar.update(own, age, series.room)
         series.stream["bar"]["height"] = own["height"]
 
     def excuses(self, times: Integers) -> NDArray[np.bool_]:
         """Return which gaps between these times say nothing of the entity's habits."""
-        return _overlap(times[:-1], times[1:], self.hidden + self.pauses)
+        spans = [*(each[:2] for each in self.hidden), *self.pauses]
+        return np.asarray(_overlap(times[:-1], times[1:], spans).any(axis=0))
 
-    def _hides_bins(self, ends: NDArray[np.int32]) -> NDArray[np.bool_]:
-        times = ends.astype(np.int64) * STAMP
-        return _overlap(times[1:], times[:-1] + STAMP, self.hidden)
+
+def _bins(ends: NDArray[np.int32], spans: Sequence[Span]) -> NDArray[np.bool_]:
+    times = ends.astype(np.int64) * STAMP
+    return _overlap(times[1:], times[:-1] + STAMP, spans)
 
 
 def _overlap(starts: Integers, ends: Integers, spans: Sequence[Span]) -> NDArray[np.bool_]:
+    """Return a row for each span."""
     first, last = np.array(spans, np.int64).reshape(-1, 2, 1).transpose(1, 0, 2)
-    found: NDArray[np.bool_] = np.asarray(((starts <= last) & (ends > first)).any(axis=0))
+    found: NDArray[np.bool_] = (starts <= last) & (ends > first)
     return found
 
 

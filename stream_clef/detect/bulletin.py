@@ -56,8 +56,8 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
     charts: tuple[Chart, ...] = ()
     extents: tuple[Extent, ...] = ()
     """Of its features, leading ones first. They are what an operator's feedback is about."""
-    confirmed: bool = False
-    """Whether it is like an incident that an operator has called real."""
+    confirmed: float = 0.0
+    """If it is like an incident of a problem that was called real: its entity's share of that."""
     company: float = 0.0
     """The share of the fleet's problems of several entities that its entity was in of late.
 

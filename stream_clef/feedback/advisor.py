@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from stream_clef.detect.advice import Advice, Allowance, Span
+from stream_clef.detect.advice import Advice, Allowance, Hidden
 from stream_clef.detect.bulletin import Bulletin
 from stream_clef.detect.past.calendar import DAY
 from stream_clef.feedback.book import Edition
@@ -42,12 +42,12 @@ def advise(edition: Edition, entity: str, labels: dict[str, str], time: int) -> 
     if not (verdicts or upkeep):
         return Term(Advice())
     midnight, standing = time - time % DAY, _standing(verdicts, time)
-    hidden = [_span(*each) for each in standing if each[0].kind == "real"]
+    hidden = [_hidden(*each) for each in standing if each[0].kind == "real"]
     pauses = []
     for entry in upkeep:
         for start, end in entry.schedule.near(time):
             if entry.since <= time < entry.until and min(end, entry.since) - start > _BRIEF:
-                hidden.append((start, min(end, entry.since)))
+                hidden.append(Hidden(start, min(end, entry.since)))
             if max(start, entry.since) < min(end, entry.until):
                 pauses.append((max(start, entry.since), min(end, entry.until)))
     sizes = _allowed(standing)
@@ -58,7 +58,7 @@ def advise(edition: Edition, entity: str, labels: dict[str, str], time: int) -> 
         },
         silence=sizes.get(("", "silence"), 0.0),
         accepted=frozenset(it.id for entry, it in standing if entry.kind == "expected"),
-        hidden=tuple(each for each in hidden if each[1] >= midnight - MEMORY * DAY),
+        hidden=tuple(each for each in hidden if each.end >= midnight - MEMORY * DAY),
         paused=any(start <= time < end for start, end in pauses),
         pauses=tuple(each for each in pauses if each[1] <= time),
     )
@@ -77,13 +77,15 @@ def annotate(edition: Edition, bulletin: Bulletin, labels: dict[str, str], time:
     times = (nanoseconds(each) for each in changes if each)
     recent = [each for each in times if 0 <= bulletin.started_at - each <= JUST_BEFORE]
     standing = _standing(edition.verdicts(bulletin.entity), time)
-    confirmed = any(
-        (old.signal, old.move) == (new.signal, new.move) and old.size <= MARGIN * new.size
+    shares = (
+        1 / len({each.entity for each in entry.incidents})
         for entry, incident in standing
         if entry.kind == "real"
         for old in incident.extents[:1]
         for new in bulletin.extents[:_LEADING]
+        if (old.signal, old.move) == (new.signal, new.move) and old.size <= MARGIN * new.size
     )
+    confirmed = max(shares, default=0.0)
     return replace(bulletin, released_at=max([bulletin.released_at, *recent]), confirmed=confirmed)
 
 
@@ -129,6 +131,8 @@ def _allowed(standing: Sequence[_Verdict]) -> dict[tuple[str, str], float]:
     return sizes
 
 
-def _span(entry: Entry, incident: Incident) -> Span:
+def _hidden(entry: Entry, incident: Incident) -> Hidden:
+    """The features that had no part in it keep their precedents."""
     end = nanoseconds(incident.ended_at) if incident.ended_at else entry.since + _STILL_OPEN
-    return max(nanoseconds(incident.started_at) - _ONSET, 0), end
+    names = tuple(each.signal for each in incident.extents)
+    return Hidden(max(nanoseconds(incident.started_at) - _ONSET, 0), end, names)

@@ -58,8 +58,8 @@ def entry_of(
     if saying.kind == "maintenance" and bool(saying.end) == bool(saying.duration):
         raise InputError("Maintenance needs either an end or a duration.")
     try:
-        start = parse_time(str(saying.start), settings) if saying.start else now
-        end = parse_time(str(saying.end), settings) if saying.end else None
+        start = _time(saying.start, settings) if saying.start else now
+        end = _time(saying.end, settings) if saying.end else None
         end = start + _length(saying) if saying.duration else end
         return Entry(
             schema=SCHEMA,
@@ -111,6 +111,13 @@ def _incident(member: Member, most: int, time: int) -> Incident:
     )
     ended_at = None if member.ended_at is None else moment(member.ended_at)
     return Incident(member.id, member.entity, moment(member.started_at), ended_at, extents)
+
+
+def _time(given: str | float, settings: InputSettings) -> int:
+    try:
+        return parse_time(str(given), settings)
+    except InputError:
+        raise ValueError(f"{given!r:.60} is not a time. Write it as 2026-01-31 22:00") from None
 
 
 def _length(saying: Saying) -> int:

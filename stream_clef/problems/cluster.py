@@ -58,8 +58,8 @@ class Cluster(msgspec.Struct):
     labels: dict[str, str] | None = None
     lead: str = ""
     """The gist of its summary, when it was last published."""
-    confirmed: bool = False
-    """Whether it is like one that an operator has called real, which always pages."""
+    confirmed: dict[str, float] = {}
+    """Each entity's share of a problem that an operator has called real, if it does the same."""
     habit: bool = False
     """Whether it was one when it stopped growing."""
     gone_on: bool = False
@@ -132,7 +132,8 @@ class Cluster(msgspec.Struct):
         if bulletin.ended_at is None:
             member.title = bulletin.title[:_TITLE]
         member.extents = bulletin.extents or member.extents
-        self.confirmed |= bulletin.confirmed
+        if bulletin.confirmed:
+            self.confirmed[bulletin.entity] = bulletin.confirmed
         if bulletin.ended_at is not None:
             self.open, self.silent = self.open - 1, max(self.silent - bulletin.is_silence, 0)
         self.lasted |= bulletin.lasting > 0

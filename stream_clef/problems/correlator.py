@@ -169,7 +169,8 @@ class Correlator:
     def _is_worth_a_page(self, cluster: Cluster) -> bool:
         heavy = cluster.may_page and cluster.weight >= self._state.page_weight
         news = cluster.felt or (heavy and not self._state.past.is_habit(cluster))
-        return cluster.open > 0 and (news or cluster.confirmed)
+        again = round(sum(cluster.confirmed.values()), 6) >= 1 / 2  # Of what was called real.
+        return cluster.open > 0 and (news or again)
 
     def _seat(self, cluster: Cluster) -> None:
         """Tell of a cluster in a problem that began at the same time, whatever their symptoms.

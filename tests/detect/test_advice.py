@@ -1,11 +1,12 @@
 """What an operator's word does to one detector."""
 
 import math
+from itertools import starmap
 
 import numpy as np
 import pytest
 
-from stream_clef.detect.advice import Advice, Allowance
+from stream_clef.detect.advice import Advice, Allowance, Hidden
 from stream_clef.detect.detector import Detector
 from stream_clef.detect.state import ChangeTracker
 from stream_clef.records import SECOND
@@ -71,11 +72,14 @@ def test_a_hidden_fault_is_no_precedent_until_that_is_taken_back(hours):
     server = Server(hours[-1] / 24 + 0.1, step=300)
     for hour in hours:
         server.slow(hour * HOUR)
-    hidden = tuple((at(server, it * HOUR), at(server, it * HOUR + 20 * MINUTE)) for it in hours)
+        server.raise_by("disk", 100, server.between(hour * HOUR + 20 * MINUTE, 20 * MINUTE))
+    spans = [(at(server, it * HOUR), at(server, it * HOUR + 40 * MINUTE)) for it in hours]
+    hidden = tuple(Hidden(*each, ("latency",)) for each in spans)
     told = {(hour + 1) * HOUR: Advice(hidden=hidden[: n + 1]) for n, hour in enumerate(hours)}
     assert hours[-1] not in fired(server, play(server, {})[1])
     _, alerts, scores = play(server, told)
     assert fired(server, alerts) == list(hours)
+    assert "disk" not in [it.name for it in alerts[-1].features]
     assert hours[-1] not in fired(
         server, play(server, told | {(hours[-1] - 1) * HOUR: Advice()})[1]
     )
@@ -106,6 +110,12 @@ def test_what_is_still_wrong_after_a_pause_fires_then(start, length, hours):
     assert ends == [(at(server, 30 * HOUR), "Maintenance has begun.")] * (start < 30)
 
 
+def test_a_week_of_pause_leaves_the_forecast():
+    server = Server(24, step=300, office=True)
+    alerts = play(server, {336 * HOUR: Advice(paused=True), 528 * HOUR: Advice()})[1]
+    assert [each for each in alerts if each.started_at >= at(server, 528 * HOUR)] == []
+
+
 def test_an_accepted_incident_ends_at_once_and_stays_ended():
     server = Server(6).slow(100 * HOUR, 8 * HOUR)
     first = next(it for it in play(server, {})[1] if it.features[0].name == "latency")
@@ -126,7 +136,7 @@ def test_silence_under_advice():
     assert detector.patience() > 2 * HOUR
     for advice, seconds in (
         (Advice(pauses=gaps), 300),
-        (Advice(hidden=gaps), 300),
+        (Advice(hidden=tuple(starmap(Hidden, gaps))), 300),
         (Advice(pauses=gaps, silence=900), 900),
         (Advice(paused=True), math.inf),
     ):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from stream_clef.detect.advice import Advice, Allowance
+from stream_clef.detect.advice import Advice, Allowance, Hidden
 from stream_clef.detect.bulletin import Extent
 from stream_clef.errors import InputError
 from stream_clef.feedback.advisor import advise, annotate
@@ -15,6 +15,7 @@ from stream_clef.feedback.book import Book, Edition
 from stream_clef.feedback.entry import GRACE, moment, unpack
 from stream_clef.feedback.export import read_feedback
 from stream_clef.ingest.times import parse_time
+from stream_clef.problems.correlator import find_problems
 from stream_clef.problems.problem import Member, Problem
 from stream_clef.records import SECOND, format_time
 from stream_clef.report.feedback import standing
@@ -89,8 +90,8 @@ def test_maintenance_that_has_begun_hides_its_past_and_pauses_the_rest():
         (START * SECOND, (START + HOUR) * SECOND),
     )
     assert advice([entry], START - 1) == Advice()
-    assert advice([entry], START) == Advice(hidden=(past,), paused=True)
-    assert advice([entry], START + HOUR) == Advice(hidden=(past,), pauses=(rest,))
+    assert advice([entry], START) == Advice(hidden=(Hidden(*past),), paused=True)
+    assert advice([entry], START + HOUR) == Advice(hidden=(Hidden(*past),), pauses=(rest,))
     ended = advice([taken_back(entry, START + 60)], START + 60)
     assert ended == Advice(pauses=((START * SECOND, (START + 60) * SECOND),))
 
@@ -131,6 +132,15 @@ def test_a_bulletin_gets_the_change_just_before_it():
         assert (
             annotate(Edition(entries), bulletin, {}, bulletin.time).released_at == expected * SECOND
         )
+
+
+@pytest.mark.parametrize(("hosts", "size", "pages"), [(2, 80, 1), (1, 80, 0), (2, 50, 0)])
+def test_half_of_a_real_problem_pages_again_whatever_the_budget(hosts, size, pages):
+    edition = Edition([said(START + HOUR, "real", problem(0, 100, "abcd"))])
+    more = {"minutes": 1, "extents": (Extent("disk", "rise", size),)}
+    again = [each for entity in "abcd"[:hosts] for each in incident(entity, DAY, **more)]
+    lines = find_problems([annotate(edition, it, {}, it.time) for it in again], 0.0, 0)
+    assert sum(each.status == "firing" for each in lines) == pages
 
 
 @pytest.mark.parametrize(

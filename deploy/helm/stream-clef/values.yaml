@@ -16,6 +16,7 @@ settings:
   log_format: json
 
 # A Secret of yours, whose keys become variables, such as STREAM_CLEF_SASL_PASSWORD.
+# The key STREAM_CLEF_FEEDBACK_TOKEN turns on feedback: see docs/feedback.md.
 secret: ""
 
 # Runs `watch` in place of the workers: one pod and a volume, and no Kafka. It needs

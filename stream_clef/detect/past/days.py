@@ -42,14 +42,15 @@ class Days:
         self.number: int | None = None
         """Today's, in days since 1970."""
         self.earlier: dict[int, Day] = {}
-        self.hidden: tuple[tuple[int, int], ...] = ()
-        """The first and the last of slots that no forecast reads, counted from 1970."""
+        self.hidden: tuple[tuple[int, int, tuple[str, ...] | None], ...] = ()
+        """The first and the last of slots that no forecast reads, from 1970, and their features."""
         self.today: Singles = _blank(0)
         self.table: Singles = _blank(0)[:, :, :_COUNT].copy()
 
     def turn(self, number: int, names: tuple[str, ...]) -> None:
         """Put today among the earlier days, and begin the day with this number."""
-        if self.number is not None:
+        paused = names and not self.today[..., _COUNT].any()  # Such a day would displace a peer.
+        if self.number is not None and not paused:
             *planes, counts = self.today.transpose(2, 1, 0).astype(np.float64)
             planes = [np.where(counts > 0, each, np.nan) for each in planes]
             centres = medians(planes[MEAN])
@@ -77,12 +78,20 @@ class Days:
                 days[ago].unpacked(names, born < -ago * DAY),
                 (today - ago) * tuning.SLOTS,
             )
-            for since, until in self.hidden:
-                found[..., max(since - start, 0) : max(until + 1 - start, 0)] = np.nan
+            for since, until, own in self.hidden:
+                if since < start + tuning.SLOTS and until >= start:
+                    found[:, lanes_of(own, names), max(since - start, 0) : until + 1 - start] = (
+                        np.nan
+                    )
             return found
 
         found = forecast(today, days, planes, len(names))
         self.table = np.concatenate([self.table[:, :first], found], axis=1)
+
+
+def lanes_of(some: tuple[str, ...] | None, names: tuple[str, ...]) -> list[int]:
+    """None stands for all."""
+    return [lane for lane, name in enumerate(names) if some is None or name in some]
 
 
 @inner
