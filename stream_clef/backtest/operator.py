@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from stream_clef.backtest.labels import Label
 from stream_clef.backtest.measures import LEEWAY
@@ -13,7 +14,7 @@ from stream_clef.feedback.saying import verdict
 from stream_clef.ingest.pieces import Piece, Table
 from stream_clef.problems.correlator import Correlator
 from stream_clef.problems.problem import Problem
-from stream_clef.records import SECOND
+from stream_clef.records import SECOND, Integers
 
 DELAY = 3600 * SECOND
 
@@ -84,7 +85,7 @@ class Operator:
         )
 
 
-def _in_order(items: Sequence[Piece | Table]) -> tuple[np.ndarray, ...]:
+def _in_order(items: Sequence[Piece | Table]) -> tuple[Integers, Integers, Integers]:
     """Return the item, the row in it and the time of every sample, oldest first."""
     times = [np.array([it.time]) if isinstance(it, Piece) else it.times for it in items]
     owners = np.repeat(np.arange(len(items)), [len(each) for each in times])
@@ -94,7 +95,7 @@ def _in_order(items: Sequence[Piece | Table]) -> tuple[np.ndarray, ...]:
 
 
 def _slice(
-    items: Sequence[Piece | Table], owners: np.ndarray, rows: np.ndarray, position: int
+    items: Sequence[Piece | Table], owners: Integers, rows: Integers, position: int
 ) -> Iterator[Piece | Table]:
     """Yield these samples, numbered from `position`."""
     order = np.argsort(owners, kind="stable")
@@ -102,7 +103,7 @@ def _slice(
     for places in sorted(groups, key=lambda each: int(each[0])):
         item, own = items[owners[places[0]]], rows[places]
         if isinstance(item, Piece):
-            yield replace(item, position=position + int(places[0]))
+            yield structs.replace(item, position=position + int(places[0]))
         else:
             yield replace(
                 item, times=item.times[own], values=item.values[own], positions=position + places
