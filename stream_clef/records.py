@@ -41,21 +41,21 @@ class Traits:
     tail: str = "both"
     """The direction that harms: `upper`, `lower` or `both`."""
     least: float = 0.0
-    """The change below which it is no news."""
+    """Changes smaller than this do not count."""
     samples: str = ""
-    """The feature that says of how many events a second this one is a share or an average."""
+    """For a share or an average: the feature that holds the events per second behind it."""
     prior: float = 30.0
-    """The events in a record at which its deviation counts half."""
+    """With this many events in a record, a deviation counts half. With fewer it counts less."""
     weight: float = 1.0
     """How much it matters."""
     least_share: float = 0.0
-    """The change that is ordinary, however calm it has been, as a share of its expected value."""
+    """Changes under this share of the expected value are ordinary, even for a calm feature."""
     least_events: float = 0.0
-    """For a share: the events, in its last three records, that a jump must be worth."""
+    """For a share: a jump counts only if it amounts to so many events in three records."""
     optional: bool = False
     """Whether it may stop coming, or stop changing, without an incident."""
     from_zero: bool = False
-    """Whether it was zero before it first came."""
+    """Whether it should be taken to have been zero before its first value."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,15 +64,15 @@ class Wording:
 
     name: str
     topic: str
-    """Features with one topic are the same news."""
+    """Features with the same topic tell the same news, so an alert's sentence tells it once."""
     sentence: str = ""
-    """What it did, where its meaning has better words than its name."""
+    """A sentence on what it did, if its meaning allows a better one than the general wording."""
     remark: str = ""
     """Whole sentences on where to look."""
     apt: bool = True
     """False if another feature of its topic says better how far the trouble reaches."""
     blame: float = 1.0
-    """How much it points to its own entity."""
+    """How strongly it suggests that its own entity is the cause, when suspects are ranked."""
     size: float | None = None
     """Its change for the entity as a whole, in least changes that are news, if its meaning tells.
 

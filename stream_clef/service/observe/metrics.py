@@ -161,9 +161,7 @@ class _Gauges:
         most = self._views.config.service.max_listed_entities
         states = Tally(view.state for view in views)
         by_state = {(state,): states[state] for state in STATES}
-        yield gauge(
-            "entities", "Entities that are warming, active or silent.", ("state",), by_state
-        )
+        yield gauge("entities", f"Entities by state: {', '.join(STATES)}.", ("state",), by_state)
         yield single("groups", "Learned groups.", sum(len(view.status.groups) for view in views))
         yield single(
             "unlisted_entities", "Entities beyond --max-listed-entities.", max(0, len(views) - most)
