@@ -23,13 +23,14 @@ from stream_clef.problems.correlator import find_problems
 from stream_clef.problems.problem import Problem
 from stream_clef.records import SECOND
 
-DAYS, AFTERMATH = 30, 20  # The minutes after an outage in which a page is still about it.
+DAYS = 30
+AFTERMATH, APART = 20, 4 * HOUR  # Minutes after an outage: of its late pages, and to the next.
 
 
 class Outage(NamedTuple):
     name: str
     cause: str
-    """The entity to look at, or nothing if the cause is outside."""
+    """The entity to look at, or nothing if there is no single one."""
     start: int
     length: int
 
@@ -78,6 +79,16 @@ def deserted(store: Store, it: Outage) -> None:
     store.demand[store.during(it.start, it.length)] *= 0.1
 
 
+def overrun(store: Store, it: Outage) -> None:
+    store.demand[store.during(it.start, it.length)] *= 4
+    slow(store, it, 8)
+
+
+def zone_down(store: Store, it: Outage) -> None:
+    for number in 1, 2, 3:
+        down(store, it._replace(cause=f"node-{number}", start=it.start + number))
+
+
 FAULTS: dict[str, tuple[str, int, Callable[[Store, Outage], None]]] = {
     "A release fails 5% of requests": (
         "cart",
@@ -99,18 +110,29 @@ FAULTS: dict[str, tuple[str, int, Callable[[Store, Outage], None]]] = {
     "A leak": ("search", 5 * HOUR, leaking),
     "A node is dead for 30 hours": ("node-2", 30 * HOUR, down),
     "Nine in ten users cannot reach the store": ("", 30, deserted),
+    "A service fails 2% for three hours": ("cart", 3 * HOUR, partial(failing, share=0.02)),
+    "A service is 2.5 times slower for four hours": ("search", 4 * HOUR, partial(slow, times=2.5)),
+    "A dependency fails for five minutes": ("payments", 5, partial(failing, share=0.9)),
+    "A slow release stays for 14 hours": (
+        "web",
+        14 * HOUR,
+        partial(released, fault=partial(slow, times=5)),
+    ),
+    "A crowd overloads a dependency": ("stock", 45, overrun),
+    "Three nodes are dead": ("", 30, zone_down),
 }
 """Each one's cause, its minutes, and what it does."""
 
 
 def month(seed: int) -> tuple[list[Outage], list[Bulletin]]:
-    store, outages, day = Store(DAYS, seed), [], 2
-    for name in store.random.permutation(list(FAULTS)).tolist():
+    store, outages, taken = Store(DAYS, seed), [], DAY
+    free = (DAYS - 1) * DAY - sum(length + APART for _, length, _ in FAULTS.values())
+    waits = np.sort(store.random.integers(free, size=len(FAULTS))).tolist()
+    for name, wait in zip(store.random.permutation(list(FAULTS)).tolist(), waits, strict=True):
         cause, length, fault = FAULTS[name]
-        start = day * DAY + int(store.random.integers(DAY))
-        outages.append(outage := Outage(name, cause, start, length))
+        outages.append(outage := Outage(name, cause, taken + wait, length))
         fault(store, outage)
-        day = (start + length + 4 * HOUR) // DAY + 1
+        taken += length + APART
     rounds = replay(store.tables(), Engine(EngineSettings(), Tally(), draws=False), Tally())
     return outages, [bulletin for each in rounds for bulletin in each.results.bulletins]
 
