@@ -21,7 +21,7 @@ RATE, LEVEL = ":rate", ":level"
 # A recording rule's name has two colons of its own, which must not be taken for a signal's.
 _SIGNAL = re.compile(
     r"([^:{]+|(?:[^:{]*:){2,}[^:{]*):(traffic|errors|refusals|mean|p99|slowest_pod|restarts|stuck"
-    r"|time_left|overdue|until_full)(?:_seconds|_ms)?(\{.*\})?",
+    r"|time_left|overdue|until_full|gap)(?:_seconds|_ms)?(\{.*\})?",
     re.DOTALL,
 )
 

@@ -32,6 +32,14 @@ class Scope:
         return self.parts["count"] or self.parts["bucket"]
 
 
+def unseen(elapsed: Floats) -> Floats:
+    """Return the requests a second that a gap assumes beyond those seen, for records this long.
+
+    So a lull among few requests is no news, and nor is an idle service that missed some scrapes.
+    """
+    return FEW / np.minimum(elapsed, 60)
+
+
 def families(flows: Mapping[int, Series]) -> dict[int, tuple[str, str]]:
     """Return the family and the part of each counter that signals take the place of."""
     parts = defaultdict(set)
@@ -46,7 +54,11 @@ def families(flows: Mapping[int, Series]) -> dict[int, tuple[str, str]]:
 
 
 class Requests:
-    """Each family gives its signals for all routes together, and for each route."""
+    """Each family gives its signals for all routes together, and for each route.
+
+    The gap between requests shows a loss of traffic at night, when all of it is less than the
+    day's swing.
+    """
 
     def __init__(
         self, series: list[Series], members: Mapping[int, tuple[str, str]], known: Collectors
@@ -63,8 +75,11 @@ class Requests:
         self._all = every = list(scopes.values())
         self._buckets = Buckets({n: series[n] for n in members if members[n][1] == "bucket"})
         self._counts = Sets(it.counts for it in every)
-        self.workloads = [it.workload for it in every]
         self._add("traffic", range(len(every)))
+        served = (n for n, it in enumerate(every) if known.meaning(it.family).requests)
+        self._gapped = self._add("gap", (n for n in served if every[n].overall))
+        self.workloads = [it.workload for it in self.scopes.values()]
+        """Of the signals so far, which are totals over pods."""
         judged = [n for n, it in enumerate(every) if self._has_statuses(it)]
         overall = [n for n in judged if every[n].overall]
         self._shared = self._add("errors", judged) + self._add("refusals", overall)
@@ -101,7 +116,8 @@ class Requests:
         counts, sums = self._counts.sum(values), self._sums.sum(values)
         bad = share(np.fmax(self._bad.sum(values), 0), counts[:, self._shared])
         means = share(sums, counts[:, self._summed])
-        blocks = [counts, bad, means, self._quantiles(values, elapsed)]
+        gaps = 1 / (counts[:, self._gapped] + unseen(elapsed)[:, None])
+        blocks = [counts, gaps, bad, means, self._quantiles(values, elapsed)]
         if len(self._siblings):
             own, spent = self._pod_counts.sum(values), self._pod_sums.sum(values)
             rest = counts[:, self._summed][:, self._owners] - own
@@ -119,6 +135,7 @@ class Requests:
         listed = list(numbers)
         for scope in map(self._all.__getitem__, listed):
             unit = self._known.meaning(scope.family).unit if signal in ("mean", "p99") else ""
+            unit = "seconds" if signal == "gap" else unit
             self.scopes[f"{scope.family}:{signal}{'_' * bool(unit)}{unit}{scope.labels}"] = scope
         return listed
 

@@ -9,7 +9,7 @@ import numpy as np
 from stream_clef.ingest.names import label_suffix, split
 from stream_clef.ingest.signals.clocks import RESTARTS_WITHIN, STUCK_AFTER
 from stream_clef.ingest.signals.derive import Derived, Signals
-from stream_clef.ingest.signals.requests import FEW, Requests, Scope
+from stream_clef.ingest.signals.requests import FEW, Requests, Scope, unseen
 from stream_clef.records import SECOND, Floats, Wording
 from stream_clef.settings.features import signal_in, stem
 from stream_clef.text import listed, spell_duration
@@ -23,7 +23,7 @@ _TOPICS = {
     **dict.fromkeys(("mean", "p99", "slowest_pod"), "latency"),
     "errors": "error rate",
     "refusals": "refusal rate",
-    "traffic": "traffic",
+    **dict.fromkeys(("traffic", "gap"), "traffic"),
 }
 _FOLLOWED = {
     "restarts": f"Restarts in the last {spell_duration(RESTARTS_WITHIN)}: {{1}}, by {{0}}",
@@ -42,6 +42,12 @@ def wording(signals: Signals, name: str, time: int, value: float, usual: float) 
     labels = {key: _cut(it) for key, it in labels.items() if key not in shared or key == "pod"}
     short, record, pod = metric + label_suffix(labels), _record(signals, time), ""
     meaning = signals.known.meaning(name)
+    if signal == "gap" and record and value > 0 and usual > 0:
+        rates = (
+            max(round(1 / it - unseen(record.elapsed).item(), 9), 0.0) for it in (value, usual)
+        )
+        said = wording(signals, f"{metric}:traffic{suffix}", time, *rates)
+        return replace(said, name="time between requests")
     if signal and record and record.plan.requests and name in record.plan.requests.scopes:
         what, requests = signals.known.meaning(metric).requests, record.plan.requests
         said, pod = _of_requests(record, requests, name, what, labels, value, usual)

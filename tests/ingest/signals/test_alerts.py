@@ -134,3 +134,17 @@ def test_a_release_whose_pods_never_answer_is_an_incident_at_once(starts_in, inc
         answers = 1200 + replica + starts_in <= MINUTES
         series[f"up{{pod={pod(1, replica, 'a')}}}"] = np.where(LATER, answers, np.nan)
     assert len(summaries([table(series, slice(1203))])) == incidents
+
+
+@pytest.mark.parametrize(
+    ("peak", "left", "found"),
+    [(6000, 0.1, ["Requests are at 2"]), (6000, 0.6, []), (20, 0.1, [])],
+    ids=["nine in ten", "a quiet night", "a lull among few"],
+)
+def test_lost_traffic_is_noticed_at_night(peak, left, found):
+    clock = np.arange(5 * 1440 + 60)
+    usual = peak * (0.6 - 0.4 * np.cos(2 * np.pi * clock / 1440))
+    served = np.random.default_rng(0).poisson(usual * np.where(clock >= 5 * 1440, left, 1))
+    values = served.cumsum(dtype=float)[:, None]
+    night = Table("a", ("requests_total{code=200}",), (START + 60 * clock) * SECOND, values, clock)
+    assert [each[:17] for each in summaries([night])] == found

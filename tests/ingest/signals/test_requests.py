@@ -99,7 +99,7 @@ def test_each_convention_gives_traffic_and_shares(from_topic, metric, fine, refu
     sizes = {fine: 420, refused: 120, failed: 60}
     found = last(from_topic, lambda n: {f"{metric}|{it}": n * size for it, size in sizes.items()})
     expected = {f"{metric}:traffic": 10, f"{metric}:errors": 0.1, f"{metric}:refusals": 0.2}
-    assert found == pytest.approx(expected)
+    assert found == pytest.approx(expected | {f"{metric}:gap_seconds": 60 / 605})
 
 
 def test_a_status_that_is_no_verdict_stays_a_series(from_topic):
@@ -181,6 +181,7 @@ def test_opentelemetry_gives_the_quantile_of_its_values(from_topic, shape, tempo
     found = from_topic(messages, max_features=3).records[-1][1]
     assert found == {
         "http.server.request.duration:traffic": pytest.approx(100),
+        "http.server.request.duration:gap_seconds": pytest.approx(60 / 6005),
         "http.server.request.duration:mean_seconds": pytest.approx(values.mean()),
         "http.server.request.duration:p99_seconds": pytest.approx(np.quantile(values, 0.99), 0.1),
     }

@@ -61,7 +61,8 @@ def test_a_deploy_changes_no_signal(from_topic, settings):
             seen.setdefault(name.partition("{")[0].rpartition(":")[2], set()).add(round(value, 6))
     assert (len(found.entities), found.doubts) == (1, {})
     shares = {"errors": {0}, "refusals": {0}, "mean": {0.02}, "slowest_pod": {1}}
-    assert seen == {"heap": {100}, "jobs_total": {3}, "traffic": {30}, **shares}
+    totals = {"jobs_total": {3}, "traffic": {30}, "gap_seconds": {round(60 / 1805, 6)}}
+    assert seen == {"heap": {100}, **totals, **shares}
     assert found.assembler.signals.releases == [((START + 1200) * SECOND, "shop")]
     assert found.assembler.signals.labels()["namespace"] == "store"
 
