@@ -11,6 +11,7 @@ from stream_clef.detect.chart import Chart
 from stream_clef.records import Wording
 from stream_clef.settings.features import stem
 
+MOST_EXTENTS = 50
 _EVERY = "every feature"
 
 
@@ -21,6 +22,15 @@ class Extent(msgspec.Struct, frozen=True):
     """Empty for the silence of a whole entity."""
     move: Literal["rise", "fall", "stillness", "silence"]
     size: float
+
+
+def widest(newer: Iterable[Extent], older: Iterable[Extent]) -> tuple[Extent, ...]:
+    """Return each move at its largest, in the order of the newer ones."""
+    found: dict[tuple[str, str], Extent] = {}
+    for each in *newer, *older:
+        key = each.signal, each.move
+        found[key] = max(found.get(key, each), each, key=lambda it: it.size)
+    return tuple(found.values())[:MOST_EXTENTS]
 
 
 class Bulletin(msgspec.Struct, frozen=True, array_like=True):

@@ -119,14 +119,14 @@ def _standing(verdicts: Sequence[_Verdict], time: int) -> list[_Verdict]:
 
 
 def _allowed(standing: Sequence[_Verdict]) -> dict[tuple[str, str], float]:
-    """An allowance ends once something within it has been called real."""
+    """An allowance ends once an incident that it would have covered is called real."""
     sizes: dict[tuple[str, str], float] = {}
     for entry, incident in standing:
         for each in incident.extents:
             allowed = sizes.get(key := (each.signal, each.move), 0.0)
             if entry.kind == "expected":
                 sizes[key] = max(allowed, MARGIN * each.size)
-            elif each.size < allowed:
+            elif each is incident.extents[0] and each.size < allowed:
                 del sizes[key]
     return sizes
 

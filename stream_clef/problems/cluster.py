@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import msgspec
 from msgspec.structs import replace
 
-from stream_clef.detect.bulletin import Bulletin
+from stream_clef.detect.bulletin import Bulletin, widest
 from stream_clef.detect.tuning import JOIN_RECORDS, WORSE
 from stream_clef.problems import tuning
 from stream_clef.problems.problem import Member
@@ -131,7 +131,7 @@ class Cluster(msgspec.Struct):
         member.ended_at = bulletin.ended_at
         if bulletin.ended_at is None:
             member.title = bulletin.title[:_TITLE]
-        member.extents = bulletin.extents or member.extents
+        member.extents = widest(bulletin.extents, member.extents)
         if bulletin.confirmed:
             self.confirmed[bulletin.entity] = bulletin.confirmed
         if bulletin.ended_at is not None:

@@ -23,12 +23,19 @@ def month_end_job():
     return server.job(last & (server.clock % DAY >= 22 * HOUR)), 95 * DAY + 22 * HOUR
 
 
-def random_backup():
+def random_backup(cpu=28):
     server = Server(12)
-    return server.job(server.every(DAY, DAY, 20 * MINUTE, late=3 * HOUR)), 11 * DAY + 4 * HOUR
+    runs = server.every(DAY, DAY, 20 * MINUTE, late=3 * HOUR)
+    return server.raise_by("disk", 180, runs).raise_by("cpu", cpu, runs), 11 * DAY + 4 * HOUR
 
 
-@pytest.mark.parametrize("case", [month_end_job, random_backup])
+def backup_whose_cpu_is_no_news_at_first():
+    return random_backup(cpu=22)
+
+
+@pytest.mark.parametrize(
+    "case", [month_end_job, random_backup, backup_whose_cpu_is_no_news_at_first]
+)
 def test_one_expected_ends_the_pages_of_a_job_but_not_of_a_larger_fault(case):
     server, fault = case()
     server.job(server.between(fault, HOUR), size=3)

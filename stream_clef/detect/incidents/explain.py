@@ -8,16 +8,18 @@ import numpy as np
 
 from stream_clef.detect import tuning
 from stream_clef.detect.alert import Finding, Item, Surprise, Usual
-from stream_clef.detect.bulletin import Extent
-from stream_clef.detect.incidents.holds import FROZEN, MISSING, WORST
+from stream_clef.detect.bulletin import MOST_EXTENTS, Extent
+from stream_clef.detect.incidents.holds import FROZEN, MISSING, NONE, WORST
 from stream_clef.detect.layouts import VIEWS, Rows
 from stream_clef.detect.model.fit import Model
 from stream_clef.detect.past.clock import HOURS_IN_DAY, STAMP
+from stream_clef.detect.past.forecast import MEAN
 from stream_clef.detect.score.views import lasting_records
 from stream_clef.detect.series import Series
 from stream_clef.records import SECOND, Floats, Integers
 
-_NAMED_PARTNERS, _MOST_EXTENTS = 5, 50
+_NAMED_PARTNERS = 5
+_STRIDES = 8  # A move of so many mean changes from one record to the next is no noise.
 _TELLING = [kind for kind in get_args(Surprise) if kind != "off_pattern"]
 
 
@@ -65,7 +67,7 @@ def extents(series: Series, place: int, incident: np.void) -> tuple[Extent, ...]
     """
     holds = series.lanes["hold"]
     own = np.flatnonzero(holds["charged_to"] == place)
-    own = own[np.argsort(-holds["total"][own].round(9), kind="stable")[:_MOST_EXTENTS]]
+    own = own[np.argsort(-holds["total"][own].round(9), kind="stable")[:MOST_EXTENTS]]
     moves = holds["worst"]["value"][own] - holds["worst"]["usual"][own]
     ago = np.count_nonzero(series.clock["hour_ends"] >= incident["onset"] // STAMP)
     if ago < HOURS_IN_DAY:
@@ -78,7 +80,22 @@ def extents(series: Series, place: int, incident: np.void) -> tuple[Extent, ...]
             found.append(Extent(name, "stillness", seconds))
         if abs(move) > 0:
             found.append(Extent(name, "rise" if move > 0 else "fall", abs(move)))
-    return tuple(found)
+    if incident["hot_at"] == series.clock["time"]:
+        found += _followers(series)
+    return tuple(found[:MOST_EXTENTS])
+
+
+def _followers(series: Series) -> list[Extent]:
+    """Return the lanes that no incident holds, but that have just left their hour's level.
+
+    They may be the same event, which a young lane's precedent hides today and will not tomorrow.
+    """
+    lanes, centres = series.lanes, series.days.table[series.stream["slot"], :, MEAN]
+    moves = lanes["motion"]["values"][:, 0] - centres - lanes["levels"]["hour"]
+    far = np.abs(moves) > _STRIDES * lanes["motion"]["stride"]
+    far &= (lanes["hold"]["charged_to"] == NONE) & (lanes["motion"]["changes"] >= tuning.RESTLESS)
+    pairs = zip(np.flatnonzero(far).tolist(), moves[far].tolist(), strict=True)
+    return [Extent(series.lane_names[n], "rise" if it > 0 else "fall", abs(it)) for n, it in pairs]
 
 
 def usual_of(
