@@ -59,7 +59,7 @@ def feedback() -> None:
 @_author
 @with_settings(FeedbackSettings)
 def expected(given: Given, **saying: Any) -> None:
-    """The like of PROBLEM, up to about its size, is not to page again."""
+    """Stop pages for the like of PROBLEM, up to its size."""
     _say(given, "expected", saying)
 
 
@@ -69,7 +69,7 @@ def expected(given: Given, **saying: Any) -> None:
 @_author
 @with_settings(FeedbackSettings)
 def real(given: Given, **saying: Any) -> None:
-    """PROBLEM is no precedent, and its like is to page again."""
+    """Keep the like of PROBLEM paging, however often it comes."""
     _say(given, "real", saying)
 
 
@@ -87,7 +87,7 @@ def real(given: Given, **saying: Any) -> None:
 @_author
 @with_settings(FeedbackSettings)
 def maintenance(given: Given, **saying: Any) -> None:
-    """Page for nothing and learn nothing on some entities, for a time."""
+    """Pause pages and learning on some entities."""
     _say(given, "maintenance", saying)
 
 

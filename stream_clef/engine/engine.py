@@ -131,7 +131,7 @@ class Engine:
             entity = self._entities[name]
             if (caught_up or quiet >= self._expire_after) and not self._miss(entity, self.clock):
                 continue
-            if quiet >= self._expire_after and not entity.detector.advice.paused:
+            if quiet >= self._expire_after and self._is_gone(entity, quiet):
                 self._score(entity, expire=True)
             elif caught_up and entity.assembler.pending:
                 interval, last = entity.assembler.interval, entity.detector.status().last_time
@@ -268,8 +268,8 @@ class Engine:
         if first - heard.get(name, first) >= SILENT:
             back = item.time if isinstance(item, Piece) else int(item.times[0])
             self._miss(self._entities[name], first, back)
-        gone = first - heard.get(name, first) >= self._expire_after
-        if gone and not self._entities[name].detector.advice.paused:
+        quiet = first - heard.get(name, first)
+        if quiet >= self._expire_after and self._is_gone(self._entities[name], quiet):
             self._score(self._entities[name], expire=True)
         if name in self.aside.heard:
             self.aside.heard[name] = last
@@ -290,6 +290,12 @@ class Engine:
         self._results.changed.setdefault(name, position)
         heard[name] = last
         return None
+
+    def _is_gone(self, entity: Entity, quiet: float) -> bool:
+        """Silence during maintenance does not count toward expiry."""
+        advice, last = entity.detector.advice, entity.last_time
+        excused = sum(max(end - max(start, last), 0) for start, end in advice.pauses) / SECOND
+        return not advice.paused and quiet - excused >= self._expire_after
 
     def _miss(self, entity: Entity, until: float, back: float = math.inf) -> bool:
         """Raise an incident if the stream has gone on for too long without an entity.

@@ -45,11 +45,12 @@ def advise(edition: Edition, entity: str, labels: dict[str, str], time: int) -> 
     hidden = [_hidden(*each) for each in standing if each[0].kind == "real"]
     pauses = []
     for entry in upkeep:
+        since, until = entry.since, entry.until
         for start, end in entry.schedule.near(time):
-            if entry.since <= time < entry.until and min(end, entry.since) - start > _BRIEF:
-                hidden.append(Hidden(start, min(end, entry.since)))
-            if max(start, entry.since) < min(end, entry.until):
-                pauses.append((max(start, entry.since), min(end, entry.until)))
+            if since <= time < until and min(end, since) - start > _BRIEF:
+                hidden.append(Hidden(start, min(end, since)))
+            if max(start, since) < min(end, until):
+                pauses.append((max(start, since), min(end, until)))
     sizes = _allowed(standing)
     advice = Advice(
         allowed={

@@ -21,7 +21,8 @@ class Edition:
 
     def covering(self, kind: str, entity: str, labels: dict[str, str]) -> list[Entry]:
         """Return the maintenance, or the changes, of an entity."""
-        return [each for each in self._kinds.get(kind, ()) if each.covers(entity, labels)]
+        alike = (it for it in self._scopes if it[0].kind == kind and it[0].covers(entity, labels))
+        return [entry for each in alike for entry in each]
 
     @cached_property
     def _verdicts(self) -> dict[str, list[tuple[Entry, Incident]]]:
@@ -32,11 +33,12 @@ class Edition:
         return found
 
     @cached_property
-    def _kinds(self) -> dict[str, list[Entry]]:
-        found = defaultdict[str, list[Entry]](list)
+    def _scopes(self) -> list[list[Entry]]:
+        """A deploy script names the same entities each day, so those are matched only once."""
+        found = defaultdict[object, list[Entry]](list)
         for entry in self.entries.values():
-            found[entry.kind].append(entry)
-        return found
+            found[entry.kind, entry.entities, *entry.labels.items()].append(entry)
+        return list(found.values())
 
 
 class Book:
@@ -49,6 +51,8 @@ class Book:
 
     def update(self, changes: Mapping[str, Entry | None]) -> None:
         """Set or delete entries by their ids. One that was taken back stays so."""
+        if not changes:
+            return
         with self._lock:
             entries = dict(self.edition.entries)
             for id, entry in changes.items():

@@ -1,13 +1,19 @@
 """What pages once an operator has spoken, through the engine and the correlator."""
 
+from collections import defaultdict
+from itertools import groupby
+
 import numpy as np
 import pytest
 
 from stream_clef.backtest.labels import Label
 from stream_clef.backtest.operator import Operator
+from stream_clef.engine.engine import Engine, EngineSettings
 from stream_clef.feedback.book import Book
+from stream_clef.ingest.events import Tally
 from stream_clef.ingest.pieces import as_pieces
 from stream_clef.records import SECOND
+from stream_clef.settings.fleet import FleetSettings
 from tests.support.feedback import play, said, table
 from tests.support.month import DAY, HOUR, MINUTE, Server
 
@@ -83,7 +89,35 @@ def test_an_open_problem_ends_when_it_is_called_expected():
     assert (last.id, last.ended_at) == (problem.id, entry.since)
 
 
-@pytest.mark.parametrize("as_tables", [True, False])
+def live(pieces, entries, settings):
+    """Return the alerts of a service that looks for silence each minute, and restarts each hour."""
+    engine, saved, alerts = Engine(settings, Tally(), book=Book(entries)), defaultdict(dict), []
+    for minute, (_, group) in enumerate(groupby(pieces, lambda each: each.time)):
+        engine.feed(group, minute)
+        if minute < 27 * 60:
+            continue
+        engine.punctuate(caught_up=True)
+        alerts += [alert for event in engine.take().events for alert in event.alerts]
+        if minute % 60 == 30:
+            old, engine = engine, Engine(settings, Tally(), book=Book(entries))
+            engine.restore_clock(old.clock, old.pauses)
+            for name, heard in old.heard.items():
+                saved[name].update(old.save(name))
+                engine.restore(name, {k: it for k, it in saved[name].items() if it}, heard)
+    return alerts
+
+
+def test_an_entity_does_not_expire_during_maintenance():
+    server = Server(1.6).slow(35 * HOUR)
+    settings = EngineSettings(fleet=FleetSettings(expire_after=2 * HOUR))
+    items = [table(server, sends=~server.between(30 * HOUR, 5 * HOUR)), table(Server(1.6), "db", 1)]
+    pieces = sorted(as_pieces(items), key=lambda each: each.position)
+    entry = said(server.start + 30 * HOUR, "maintenance", entities=("web",), duration=4 * HOUR + 5)
+    alerts = live(pieces, [entry], settings)
+    assert hours(server, [it for it in alerts if it.status == "firing"]) == [34, 35]
+
+
+@pytest.mark.parametrize("way", ["tables", "pieces", "live"])
 @pytest.mark.parametrize(
     ("silent", "story"),
     [
@@ -93,13 +127,14 @@ def test_an_open_problem_ends_when_it_is_called_expected():
         ((28, 8), [("firing", 28.1), ("expired", 30), ("firing", 34), ("recovered", 36)]),
     ],
 )
-def test_silence_around_maintenance(silent, story, as_tables):
+def test_silence_around_maintenance(silent, story, way):
     server = Server(1.6)
     sends = ~server.between(silent[0] * HOUR, silent[1] * HOUR)
     items = [table(server, sends=sends), table(server, "db", 1)]
-    items = items if as_tables else sorted(as_pieces(items), key=lambda each: each.position)
+    items = items if way == "tables" else sorted(as_pieces(items), key=lambda each: each.position)
     when = {"start": server.start + 30 * HOUR, "duration": "4h"}
-    alerts, _ = play(items, [said(server.start, "maintenance", entities=("web",), **when)])
+    entries = [said(server.start, "maintenance", entities=("web",), **when)]
+    alerts = live(items, entries, EngineSettings()) if way == "live" else play(items, entries)[0]
     stops = [it for it in alerts if it.features[0].view == "silence"]
     at = [round(((it.ended_at or it.started_at) / SECOND - server.start) / HOUR, 1) for it in stops]
     assert list(zip([it.resolution or it.status for it in stops], at, strict=True)) == story
