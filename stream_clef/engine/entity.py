@@ -51,7 +51,7 @@ class Entity:
         """
         stops = filter(is_stop, self.detector.incidents.recent)
         told = (each.ended_at or each.started_at for each in stops)
-        time, self._missed_until = max([self.last_time, self._missed_until, *told]), now
+        time, self._missed_until = max([self.last_time or now, self._missed_until, *told]), now
         while True:
             yield from map(self._announce, self._counsel.move_to(time))
             end, seconds = self._counsel.term.until, self._patient_for(others)

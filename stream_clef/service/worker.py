@@ -75,8 +75,9 @@ class Worker:
         """Work until told to stop, then save everything."""
         while not self._context.stop.is_set():
             self._health.beat()
-            self._hear_feedback()
             self._read()
+            if not self._health.kafka:
+                self._hear_feedback()  # After the records, so that it is never older than they are.
             if not self._follow_group():
                 continue
             if self._full or time.monotonic() - self._scored >= self._pace():

@@ -112,6 +112,10 @@ def test_watch(page, tmp_path):
         second.reach(gateway, int(times[-1]))
         (exported := tmp_path / "feedback.jsonl").write_text(command(second, "export"))
         second.until(lambda: sum(bool(it["ended_at"]) for it in hook.heard) > 1, "the last notice")
+        for _ in range(2):  # One click is enough now, and a second adds nothing.
+            page.goto(f"{second.url}/problem?id={hook.heard[-1]['id']}")
+            page.get_by_role("button", name="This was real").click()
+            assert texts(page, ".entry .facts > b").count("Real") == 1
         assert second.stop() == 0
 
         span = "--since", f"{ROWS}m", "--until", times[-1], "--problems-per-day", PAGES

@@ -2,12 +2,14 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterable, Mapping
 
 from kafka import TopicPartition
 
 from stream_clef.feedback.book import Book
-from stream_clef.feedback.entry import Entry
+from stream_clef.feedback.entry import GRACE, Entry
+from stream_clef.records import SECOND
 from stream_clef.service.config import Config
 from stream_clef.service.feedback.stored import read_entry
 from stream_clef.service.kafka.batches import Message
@@ -19,6 +21,7 @@ from stream_clef.service.state.reader import open_reader, read_to
 log = logging.getLogger(__name__)
 
 _SECONDS = 10  # For a write.
+_AWAY_SECONDS = GRACE / SECOND / 2  # Without a wait, an entry comes only at the second look.
 
 
 class TopicKeeper:
@@ -56,27 +59,37 @@ class TopicReader:
     def __init__(self, config: Config, book: Book, keeper: TopicKeeper) -> None:
         self._config, self._book, self._keeper = config, book, keeper
         self._source = TopicPartition(config.topics.feedback, 0)
-        self._consumer, self._started = open_reader(config), False
+        self._consumer, self._stepped = open_reader(config), 0.0
         self._consumer.assign([self._source])
 
     def step(self, shapes: Mapping[str, Shape], progress: Callable[[], None]) -> None:
-        """Take what has come. At first, and for a topic that was made anew, wait for all of it."""
-        consumer, keeper, topic_id = self._consumer, self._keeper, shapes[self._source.topic].id
-        if self._started and topic_id == keeper.topic_id:
-            self._book.update(self._changes(consumer.poll(0).get(self._source, ())))
-            return
-        consumer.seek_to_beginning(self._source)
-        found = self._changes(read_to(consumer, consumer.end_offsets([self._source]), progress))
-        self._book.update(found)
-        entries = self._book.edition.entries
-        lost = {id: each for id, each in entries.items() if found.get(id) != each}
-        if lost and topic_id != keeper.topic_id:
-            log.warning("%s was deleted. Saving all feedback again.", self._source.topic)
-            keeper.keep(lost)
-        keeper.topic_id, self._started, self._book.loaded = topic_id, True, True
+        """Take what has come. At first, and after a while away, wait for all of it."""
+        topic_id = shapes[self._source.topic].id
+        if not self._stepped or topic_id != self._keeper.topic_id:
+            self._load(topic_id, progress)
+        elif time.monotonic() - self._stepped > _AWAY_SECONDS:
+            self._book.update(self._to_the_end(progress))
+        else:
+            self._book.update(self._changes(self._consumer.poll(0).get(self._source, ())))
+        self._stepped = time.monotonic()
 
     def close(self) -> None:
         self._consumer.close(timeout_ms=1000)
+
+    def _load(self, topic_id: str, progress: Callable[[], None]) -> None:
+        """A topic that was made anew gets what this worker remembers."""
+        self._consumer.seek_to_beginning(self._source)
+        self._book.update(found := self._to_the_end(progress))
+        entries = self._book.edition.entries
+        lost = {id: each for id, each in entries.items() if found.get(id) != each}
+        if lost and topic_id != self._keeper.topic_id:
+            log.warning("%s was deleted. Saving all feedback again.", self._source.topic)
+            self._keeper.keep(lost)
+        self._keeper.topic_id, self._book.loaded = topic_id, True
+
+    def _to_the_end(self, progress: Callable[[], None]) -> dict[str, Entry | None]:
+        ends = self._consumer.end_offsets([self._source])
+        return self._changes(read_to(self._consumer, ends, progress))
 
     def _changes(self, messages: Iterable[Message]) -> dict[str, Entry | None]:
         changes: dict[str, Entry | None] = {}
