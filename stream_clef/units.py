@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from stream_clef.settings.features import signal_in
 
@@ -49,6 +50,7 @@ class Unit:
     rate: bool = False
 
     @classmethod
+    @lru_cache(maxsize=1024)
     def of(cls, name: str, rate: bool = False) -> "Unit":
         if scales := _SIGNALS.get(signal_in(name)[1]):
             return cls(scales)

@@ -1,5 +1,7 @@
 """Gives a detector one record at a time, for a fraction of what batches of one would cost."""
 
+from typing import Any
+
 import numpy as np
 
 from stream_clef.detect import step
@@ -25,6 +27,7 @@ class OneByOne:
         self._verdicts = np.zeros(1, np.int8)
         self._names: Names | None = None
         """The features for which the arguments are ready."""
+        self._run: Any = None
         self._left = 0
         """The records that can be learned before a block is full or a refit is due."""
 
@@ -69,4 +72,5 @@ class OneByOne:
         results = self._scores, np.zeros(1, ROW), self._verdicts, extremes
         self._records = step.Records(self._times, self._values, *results)
         self._memory = self._detector.memory()
-        self._run = bound(step.run, self._memory, self._records, 0, 1, True)
+        # The types never change, and finding them takes a millisecond.
+        self._run = self._run or bound(step.run, self._memory, self._records, 0, 1, True)

@@ -103,8 +103,6 @@ def _weigh(memory: Memory, record: Floats) -> None:
         work["events"] = events + fit["prior"]
         if value == value:
             views.look(work, lane["levels"], lane["motion"], fit["unit"], now["interval"])
-            if now["age"] < tuning.SEVERAL * clock.DAY:
-                views.vouch(work, lane["levels"], fit["unit"])
         else:
             absence = presence.absence(memory.features[lane["column"]], memory.features, now)
             views.miss(work, lane["levels"], absence)
@@ -149,7 +147,7 @@ def _learn(memory: Memory, record: Floats, row: np.void) -> None:
     if ended:
         for number in range(len(memory.lanes)):
             past = memory.archives[number]["levels"]
-            levels.end_tick(memory.lanes[number]["levels"], past, memory.room)
+            levels.end_tick(memory.lanes[number]["levels"], past)
     if ended == clock.HOUR_ENDS:
         _end_hour(memory)
 
@@ -160,7 +158,7 @@ def _end_hour(memory: Memory) -> None:
     day_ends, watch_ends = clock.ends(now, clock.DAY), clock.ends(now, clock.DAY / levels.WATCHES)
     for number in range(len(memory.lanes)):
         lane, archive = memory.lanes[number], memory.archives[number]
-        levels.end_hour(lane["levels"], archive["levels"], watch_ends, memory.room)
+        levels.end_hour(lane["levels"], archive["levels"], watch_ends)
         precedents.end_hour(lane["precedents"], archive["peaks"], day_ends)
     update_precedents(memory.lanes, memory.archives, memory.features, now["age"], memory.room)
     bar.end_hour(stream["bar"])

@@ -16,7 +16,6 @@ ORDINARY, MARGIN = 0.8, 1.25  # So is this quantile of the hours' peaks, times t
 YOUTH = 2.0  # A new feature's precedents are larger by this share, and by half of it after a day.
 
 # The least precedents
-SPREAD = 1.5  # Of a jump, in standard deviations of a day. Slower views have one.
 LEAST_SHIFT = 0.3  # As a share of the jump's.
 LEAST_APART = 0.6  # A natural logarithm.
 STEP = 5.0  # One step of a feature is ordinary if it changes in one record of this number squared.
@@ -29,7 +28,7 @@ CAP = 10.0  # No ratio counts for more.
 POWER = 3  # Ratios well below 1 then count for next to nothing.
 LONE = 2.0  # The weight of what no group explains.
 MANY = 32  # With more features, each one's evidence counts for a little less.
-COMPANY = 4.0  # A group whose surges are no habit counts as at most so many features.
+COMPANY = 8.0  # A group has at most so many votes. A member that leaves it has up to half.
 FRESH, FADING = 0.65, 0.12  # The weights of the newest record: in the evidence, and in an average.
 SLOW = 4.0  # The ratio at which a shift, a drift or a stillness is an incident by itself.
 LEAST_BAR, MOST_BAR = 4.0, 6.0  # The bar lies so far above the median hour's evidence,

@@ -18,11 +18,26 @@ _MADE = -1
 
 def in_order(depths: Depths) -> Integers:
     """Return each item's values, the most extreme first, as depth · 2³² + row."""
-    order = depths.astype(np.int64, order="C")
-    order <<= _HALF
-    order |= np.arange(depths.shape[1])
-    order.sort(axis=1)
+    order = np.empty(depths.shape, np.int64)
+    _sort(np.ascontiguousarray(depths), np.empty(depths.shape[1] + 3, np.int32), order)
     return order
+
+
+@compiled
+def _sort(depths: Depths, starts: Depths, order: Integers) -> None:
+    """A counting sort. All depths beyond the rows mean one thing: missing."""
+    missing = depths.shape[1] + 1
+    for item in range(len(depths)):
+        for depth in range(len(starts)):
+            starts[depth] = 0
+        for depth in depths[item]:
+            starts[min(max(depth, 0), missing) + 1] += 1
+        for depth in range(1, len(starts)):
+            starts[depth] += starts[depth - 1]
+        for row in range(depths.shape[1]):
+            depth = min(max(depths[item, row], 0), missing)
+            order[item, starts[depth]] = depth << _HALF | row
+            starts[depth] += 1
 
 
 class Subset(Levels):

@@ -66,14 +66,16 @@ def plain_score(model, row, values, lanes, table):
     heights = np.log1p(2 * np.maximum([plain, -plain], 0) / fits["unit"]).T.ravel()
     total = 0
     for lane, fit, own, slow in zip(lanes, fits, jump, shift, strict=True):
-        side, sizes, weight, apart = int(own < 0), lane["precedents"]["sizes"], 2, 0
+        side, sizes, votes, apart = int(own < 0), lane["precedents"]["sizes"], (2, 2), 0
         if fit["weights"][side].any():
             n = fit["company"][side]
-            weight = max(1, min(n, 4) * lane["precedents"]["plain"] ** 2) / n
+            votes = min(1, 8 / n), 1 / n
             predicted = fit["weights"][side] @ heights[fit["partners"][side]]
             apart = max(np.log1p(2 * abs(own) / fit["unit"]) - predicted, 0)
         j, s, a = np.minimum(np.abs([own, slow, apart]) / sizes[[0, 1, 3]], 10) ** 3
-        fresh = weight * np.log1p(j + s / 2) + (1 + 2 * fit["bond"][side]) * np.log1p(a)
+        a = min(a, (abs(own) / lane["precedents"]["spread"]) ** 3)
+        within, whole = np.log1p(min(j, 1) + s / 2), np.log1p(j + s / 2)
+        fresh = np.dot(votes, [within, whole - within]) + 4 * fit["bond"][side] * np.log1p(a)
         total += 0.65 * fresh + 0.35 * (0.88 * lane["evidence"]["average"] + 0.12 * fresh)
     return total
 

@@ -5,14 +5,13 @@ import pytest
 from tests.support.textures import CASES
 
 NOISY = {
-    "descriptors_leak_with_each_working_day": 4,
     "database_compacts_when_it_needs_to": 4,
-    "crawler_sleeps_between_its_rounds": 6,
+    "crawler_sleeps_between_its_rounds": 5,
     "each_release_needs_a_little_more_or_less": 4,
-    "a_newsletter_goes_out_on_some_days": 5,
-    "logs_are_rotated_by_size": 8,
+    "a_newsletter_goes_out_on_some_days": 6,
+    "logs_are_rotated_by_size": 6,
     "an_internal_tool_is_seldom_used": 10,
-    "training_runs_start_and_finish": 36,
+    "training_runs_start_and_finish": 6,
 }
 """These raise more than they should, up to so many. docs/benchmarks.md counts them as failed."""
 

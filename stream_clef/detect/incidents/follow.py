@@ -9,7 +9,7 @@ from stream_clef.detect import tuning
 from stream_clef.detect.incidents import holds
 from stream_clef.detect.incidents.holds import NONE
 from stream_clef.detect.layouts import DRIFT, JUMP, SHIFT, STILL, Rows, layout
-from stream_clef.jit import inner
+from stream_clef.jit import compiled, inner
 from stream_clef.records import SECOND
 
 FREE, OPEN, GROWN, FIRED, CALMED, OVERDUE = range(6)
@@ -49,7 +49,7 @@ def add_up(
     return score + min(minor, tuning.CROWD * most), announced
 
 
-@inner
+@compiled
 def span(interval: float, records: int) -> int:
     """Return a pause in nanoseconds: half a record less, so that jitter makes no difference."""
     return int((min(max(tuning.PAUSE / interval, 2), records) - 1 / 2) * interval * SECOND)

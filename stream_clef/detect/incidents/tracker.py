@@ -78,7 +78,7 @@ class Incidents:
             if state in (FIRED, GROWN):
                 self.places[place]["state"] = OPEN
             else:
-                alerts.append(self._end(series, model, place))
+                alerts.append(self._end(series, model, place, findings))
                 bulletin = structs.replace(bulletin, ended_at=alerts[-1].ended_at)
             bulletins.append(bulletin)
         return alerts, bulletins
@@ -103,7 +103,10 @@ class Incidents:
         """Close every open incident at the newest record."""
         places = np.flatnonzero(self.places["state"]).tolist()
         time = int(series.clock["time"])
-        alerts = [self._resolve(series, model, place, "expired", time) for place in places]
+        alerts = [
+            self._resolve(series, model, it, self._so_far(series, model, it), "expired", time)
+            for it in places
+        ]
         return *alerts, *self.resume(series, "expired", time)
 
     def dismiss(
@@ -118,8 +121,9 @@ class Incidents:
             places = self.places[["state", "started"]].tolist()
             place = next(n for n, it in enumerate(places) if it[0] and it[1] == alert.started_at)
             held = np.flatnonzero(series.lanes["hold"]["incident"] == place)
-            bulletin = self._bulletin(series, model, place, self._so_far(series, model, place))
-            alert = self._resolve(series, model, place, resolution, time)
+            findings = self._so_far(series, model, place)
+            bulletin = self._bulletin(series, model, place, findings)
+            alert = self._resolve(series, model, place, findings, resolution, time)
             for lane in () if accepted else held:
                 rewind(series.lanes[lane])
         why = "An operator has called it expected." if accepted else "Maintenance has begun."
@@ -203,17 +207,23 @@ class Incidents:
         self.remember(alert)
         return alert
 
-    def _end(self, series: Series, model: Model, place: int) -> Alert:
+    def _end(self, series: Series, model: Model, place: int, findings: list[Finding]) -> Alert:
         incident, time = self.places[place], int(series.clock["time"])
         if incident["state"] == CALMED and not _has_stayed(series, int(incident["lead"])):
-            return self._resolve(series, model, place, "recovered", int(incident["calm_from"]))
-        return self._resolve(series, model, place, "new_normal", time)
+            since = int(incident["calm_from"])
+            return self._resolve(series, model, place, findings, "recovered", since)
+        return self._resolve(series, model, place, findings, "new_normal", time)
 
     def _resolve(
-        self, series: Series, model: Model, place: int, resolution: Resolution, time: int
+        self,
+        series: Series,
+        model: Model,
+        place: int,
+        findings: list[Finding],
+        resolution: Resolution,
+        time: int,
     ) -> Alert:
         incident, firing = self.places[place], self._firing(place)
-        findings = self._so_far(series, model, place)
         time = max(time, firing.started_at)
         seconds = (time - firing.started_at) / SECOND
         alert = replace(

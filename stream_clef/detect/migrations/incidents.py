@@ -7,12 +7,11 @@ import numpy as np
 from stream_clef.detect import tuning
 from stream_clef.detect.alert import Alert
 from stream_clef.detect.detector import Detector
-from stream_clef.detect.incidents.follow import HOT, OPEN
+from stream_clef.detect.incidents.follow import HOT, OPEN, span
 from stream_clef.detect.incidents.holds import NONE
 from stream_clef.detect.layouts import JUMP
 from stream_clef.detect.past.calendar import SLOT
 from stream_clef.detect.past.forecast import MEAN
-from stream_clef.records import SECOND
 
 
 def carry_on(detector: Detector, recent: Sequence[Alert]) -> None:
@@ -22,7 +21,7 @@ def carry_on(detector: Detector, recent: Sequence[Alert]) -> None:
     incidents.recent = ()
     incidents.remember(*recent)
     time, lanes = int(series.clock["time"]), {name: n for n, name in enumerate(series.lane_names)}
-    calm = min(tuning.PAUSE, tuning.CALM_RECORDS * series.clock["interval"]) * SECOND
+    calm = span(float(series.clock["interval"]), tuning.CALM_RECORDS)
     incidents.places[:] = np.zeros(1, incidents.places.dtype)
     for place, alert in enumerate(incidents.open):
         incident = incidents.places[place]

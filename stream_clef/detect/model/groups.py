@@ -83,9 +83,11 @@ def _depths(
 ) -> NDArray[np.int32]:
     """Rank the window so that the depths agree with the extremes, of which there are `counts`."""
     rows = table.shape[1]
-    lanes, places = np.unique(extremes.items // 2, return_inverse=True)
-    both = ranks.depths(table[lanes].astype(np.float64), TAILS)
-    depths: NDArray[np.int32] = both[2 * places + extremes.items % 2]
+    depths = np.empty(extremes.marks.shape, np.int32)
+    for lane in np.unique(extremes.items // 2).tolist():  # One at a time, to spare memory.
+        own = extremes.items // 2 == lane
+        both = ranks.depths(table[lane, None].astype(np.float64), TAILS)
+        depths[own] = both[extremes.items[own] % 2]
     for found, marks, values, count in zip(depths, extremes.marks, valid, counts, strict=True):
         if values < rows:  # A lane with fewer values has fewer extremes.
             found[:] = np.minimum(-(-rows * found.astype(np.int64) // values), rows + 1)

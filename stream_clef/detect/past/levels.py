@@ -11,7 +11,6 @@ from stream_clef.detect.layouts import layout
 from stream_clef.detect.past.clock import DAY, HOURS_IN_DAY, TICKS_IN_HOUR, WEEK
 from stream_clef.detect.past.ranking import median, push
 from stream_clef.jit import inner
-from stream_clef.records import Floats
 
 WATCHES = 4
 """The parts of a day after which its level is noted."""
@@ -51,30 +50,30 @@ def learn(levels: np.void, work: np.void, restless: bool) -> None:
 
 
 @inner
-def end_tick(levels: np.void, past: np.void, room: Floats) -> None:
+def end_tick(levels: np.void, past: np.void) -> None:
     if levels["count"]:
         push(levels["ticks"], levels["total"] / levels["count"])
         push(levels["excesses"], levels["excess"] / levels["count"])
         levels["total"], levels["excess"], levels["count"] = 0.0, 0.0, 0
-        levels["quarter"] = median(levels["excesses"], 0.0, room)
-        levels["hour"] = median(levels["ticks"], 0.0, room)
+        levels["quarter"] = median(levels["excesses"], 0.0)
+        levels["hour"] = median(levels["ticks"], 0.0)
         if past["hours"][0] != past["hours"][0]:
-            _update(levels, past, room)
+            _update(levels, past)
 
 
 @inner
-def end_hour(levels: np.void, past: np.void, watch_ends: bool, room: Floats) -> None:
+def end_hour(levels: np.void, past: np.void, watch_ends: bool) -> None:
     push(past["hours"], levels["hour"])
     if watch_ends:
         push(past["watches"], levels["day"])
-    _update(levels, past, room)
+    _update(levels, past)
 
 
 @inner
-def _update(levels: np.void, past: np.void, room: Floats) -> None:
+def _update(levels: np.void, past: np.void) -> None:
     """A level that has no past yet is the next shorter one."""
-    levels["half_day"] = median(past["hours"][: HOURS_IN_DAY // 2], levels["hour"], room)
-    levels["day"] = median(past["hours"], levels["hour"], room)
-    levels["week"] = median(past["watches"], levels["day"], room)
+    levels["half_day"] = median(past["hours"][: HOURS_IN_DAY // 2], levels["hour"])
+    levels["day"] = median(past["hours"], levels["hour"])
+    levels["week"] = median(past["watches"], levels["day"])
     before = past["watches"][WATCHES]
     levels["day_before"] = before if before == before else levels["day"]

@@ -14,11 +14,11 @@ from stream_clef.records import Floats
 PRECEDENTS = layout(
     ("sizes", ("<f8", len(VIEWS))),
     ("peaks", ("<f8", len(VIEWS))),
-    f8="plain mean squares",
+    f8="spread mean squares",
     i8="count",
 )
 """- `sizes`: the precedents, and `peaks`: the views' highest in the present hour.
-- `plain`: the share of the jump's precedent that it would have without occasional surges.
+- `spread`: the standard deviation of a median day, or of as much as is known.
 - `mean`, `squares`, `count`: of the present day's values. The squares are about the mean.
 """
 
@@ -51,28 +51,31 @@ def end_hour(precedents: np.void, peaks: np.void, day_ends: bool) -> None:
             push(peaks["days"][view], peaks["today"][view])
             peaks["today"][view] = 0.0
     if day_ends:
-        push(peaks["spreads"], math.sqrt(abs(precedents["squares"]) / max(precedents["count"], 1)))
+        push(peaks["spreads"], _todays_spread(precedents))
         precedents["mean"], precedents["squares"], precedents["count"] = 0.0, 0.0, 0
+
+
+@inner
+def _todays_spread(precedents: np.void) -> float:
+    return math.sqrt(abs(precedents["squares"]) / max(precedents["count"], 1))
 
 
 @inner
 def update(precedents: np.void, peaks: np.void, age: float, room: Floats) -> None:
     """Work out the precedents of a lane of this age."""
-    sizes, plain = precedents["sizes"], 0.0
+    sizes, spreads, days = precedents["sizes"], peaks["spreads"], known(peaks["spreads"])
+    precedents["spread"] = spread = highest(spreads, max(days, tuning.SEVERAL) // 2 + 1, 0.0)
+    if days < tuning.SEVERAL - 1:
+        precedents["spread"] = highest(spreads, 1, _todays_spread(precedents))
     rank = 1 + int((1 - tuning.ORDINARY) * max(known(peaks["hours"][JUMP]) - 1, 0))
     for view in range(len(VIEWS)):
-        hours = peaks["hours"][view]
-        ordinary = tuning.MARGIN * highest(hours, rank, room)
-        occasions = highest_hill(hours, tuning.SEVERAL, tuning.APART, room)
-        days = highest(peaks["days"][view], tuning.DAYS_REACHED, room)
-        sizes[view] = max(ordinary, occasions, days / 2 if view == APART else days)
-        plain = ordinary if view == JUMP else plain
-    spread = highest(peaks["spreads"], max(known(peaks["spreads"]), tuning.SEVERAL) // 2 + 1, room)
-    sizes[JUMP] = max(sizes[JUMP], tuning.SPREAD * spread)
-    sizes[SHIFT] = max(sizes[SHIFT], spread, tuning.LEAST_SHIFT * sizes[JUMP])
-    sizes[DRIFT] = max(sizes[DRIFT], sizes[JUMP])
-    sizes[STILL] = max(sizes[STILL], tuning.TICK)
-    precedents["plain"] = max(plain, tuning.SPREAD * spread) / sizes[JUMP] if sizes[JUMP] else 1.0
+        size = tuning.TICK if view == STILL else 0.0 if view == APART else spread
+        if view in (SHIFT, DRIFT):
+            size = max(size, sizes[JUMP] * (tuning.LEAST_SHIFT if view == SHIFT else 1.0))
+        hours, share = peaks["hours"][view], 1 / 2 if view == APART else 1.0
+        size = tuning.MARGIN * highest(hours, rank, size / tuning.MARGIN)
+        size = share * highest(peaks["days"][view], tuning.DAYS_REACHED, size / share)
+        sizes[view] = highest_hill(hours, tuning.SEVERAL, tuning.APART, size, room)
     youth = 1 + tuning.YOUTH / (1 + (age / DAY) ** 2)
     for view in range(len(VIEWS)):
         sizes[view] *= youth

@@ -18,51 +18,56 @@ def push(values: Floats | Singles | NDArray[np.int32], newest: float) -> None:
 
 @inner
 def known(values: Floats | Singles) -> int:
+    return above(values, np.float32(-np.inf))
+
+
+@inner
+def above(values: Floats | Singles, size: np.floating) -> int:
+    """Count those above a size. The processor does many at once, so counting beats sorting."""
     count = 0
     for place in range(len(values)):
-        count += values[place] == values[place]
+        count += values[place] > size
     return count
 
 
 @inner
-def _insert(room: Floats, kept: int, rank: int, value: float) -> int:
-    """Keep the `rank` highest values in order, and return how many there are."""
-    if value == value and (kept < rank or value > room[rank - 1]):
-        place, kept = min(kept, rank - 1), min(kept + 1, rank)
-        while place and room[place - 1] < value:
-            room[place], place = room[place - 1], place - 1
-        room[place] = value
-    return kept
-
-
-@inner
-def highest(values: Floats | Singles, rank: int, room: Floats) -> float:
-    """Return the value of this rank, where the highest has 1, or 0 if there are too few."""
-    kept = 0
+def highest(values: Floats | Singles, rank: int, least: float) -> float:
+    """Return the value of this rank, where the highest has 1, or `least` if that is more."""
+    if above(values, np.float64(least)) < rank:
+        return least
+    low, high = least, np.inf
     for place in range(len(values)):
-        kept = _insert(room, kept, rank, values[place])
-    return float(room[rank - 1]) if kept == rank else 0.0
+        if low < values[place] < high:
+            if above(values, values[place]) < rank:
+                high = values[place]
+            else:
+                low = values[place]
+    return float(high)
 
 
 @inner
-def median(values: Floats, otherwise: float, room: Floats) -> float:
-    count = known(values)
-    if not count:
-        return otherwise
-    return float(highest(values, count // 2 + 1, room) + room[(count - 1) // 2]) / 2
+def median(values: Floats, otherwise: float) -> float:
+    count, upper, lower = known(values), np.inf, np.inf
+    for place in range(len(values)):
+        value, higher = values[place], above(values, values[place])
+        upper = value if higher <= (count - 1) // 2 and value < upper else upper
+        lower = value if higher <= count // 2 and value < lower else lower
+    return float(upper + lower) / 2 if count else otherwise
 
 
 @inner
-def highest_hill(values: Singles, rank: int, apart: float, room: Floats) -> float:
+def highest_hill(values: Singles, rank: int, apart: float, least: float, room: Floats) -> float:
     """As `highest`, among the tops that a valley below `apart` times either one separates."""
-    kept, top, valley = 0, 0.0, np.nan
+    if above(values, np.float64(least)) < rank:
+        return least
+    count, top, valley = 0, 0.0, np.nan
     for place in range(len(values)):
         value = float(np.float64(values[place]))
         if valley != valley and value < apart * top:
-            kept, valley = _insert(room, kept, rank, top), value
+            room[count], count, valley = top, count + (top > least), value
         elif valley != valley or valley < apart * value:
             top, valley = value if valley == valley or value > top else top, np.nan
         elif value < valley:
             valley = value
-    kept = _insert(room, kept, rank, top if valley != valley else np.nan)
-    return float(room[rank - 1]) if kept == rank else 0.0
+    room[count] = top if valley != valley else np.nan
+    return highest(room[: count + 1], rank, least)

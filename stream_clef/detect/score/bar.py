@@ -31,7 +31,7 @@ def update(bar: np.void, age: float, room: Floats) -> None:
     """
     hours, strictness = bar["hours"], (_USUAL_BUDGET / bar["budget"]) ** tuning.ELASTICITY
     allowed = bar["budget"] * min(age / DAY, tuning.HOURS / HOURS_IN_DAY)
-    peak = highest_hill(hours, 1 + int(min(allowed, tuning.HOURS - 1)), 1.0, room)
-    base = highest(hours, known(hours) // 2 + 1, room)
+    peak = highest_hill(hours, 1 + int(min(allowed, tuning.HOURS - 1)), 1.0, 0.0, room)
+    base = highest(hours, known(hours) // 2 + 1, 0.0)
     least, most = base + strictness * tuning.LEAST_BAR, base + strictness * tuning.MOST_BAR
     bar["height"] = min(max(tuning.MARGIN * peak, least), most)

@@ -31,25 +31,38 @@ def weigh(
         ratios[JUMP] = 0.0
     # A value that is ordinary for a coarse feature may still be far from its partners.
     apart = ratios[JUMP] and abs(views[JUMP]) > grain
-    ratios[APART] = views[APART] / sizes[APART] if apart else 0.0
+    swings = abs(views[JUMP]) / precedents["spread"]  # Within a day's swing, partners often differ.
+    ratios[APART] = min(views[APART] / sizes[APART], swings) if apart else 0.0
     stalls = work["value"] != work["value"] or motion["changes"] >= tuning.RESTLESS
     ended = work["value"] == 0 and not fit["lower"]  # Errors that have ended are not frozen.
     needed = (fit["upper"] or fit["lower"]) and not (fit["optional"] or ended)
     ratios[STILL] = views[STILL] / sizes[STILL] if stalls and needed else 0.0
 
     side = LOWER if views[JUMP] < 0 else UPPER
-    vote, company = tuning.LONE, fit["company"][side]
-    if company:  # Members that surge together as a habit share one vote.
-        least = tuning.LONE if fit["weight"] > 1 else 1.0  # What users feel has no such excuse.
-        vote = max(least, min(company, tuning.COMPANY) * precedents["plain"] ** 2) / company
-        if ratios[JUMP] > 2 and views[APART]:  # Partners that stay behind cast no share of it.
-            vote += (tuning.LONE - vote) * views[APART] / (views[APART] + work["predicted"])
-    fresh = vote * math.log(1 + _power(ratios[JUMP]) + _power(ratios[SHIFT]) / 2)
+    vote, share = _votes(fit["company"][side], fit["weight"])
+    shift = _power(ratios[SHIFT]) / 2
+    within = math.log(1 + _power(min(ratios[JUMP], 1.0)) + shift)
+    fresh = vote * within
+    if ratios[JUMP] > 1:
+        fresh += share * (math.log(1 + _power(ratios[JUMP]) + shift) - within)
     if ratios[APART]:
-        fresh += (1 + 2 * fit["bond"][side]) * worth(ratios[APART])
+        fresh += tuning.COMPANY / 2 * fit["bond"][side] * worth(ratios[APART])
     work["fresh"] = fresh = max(fit["weight"] * fresh - slack * vote, 0.0)
     average = state["average"] + tuning.FADING * (fresh - state["average"])
     work["evidence"] = tuning.FRESH * fresh + (1 - tuning.FRESH) * average
+
+
+@inner
+def _votes(company: float, weight: float) -> tuple[float, float]:
+    """Return the weight of a jump up to its precedent, and that of the rest.
+
+    Many members at once near their precedents are rare. But how far beyond they go is one fact
+    about their group, so for that they share one vote. What users feel counts double.
+    """
+    if not company:
+        return tuning.LONE, tuning.LONE
+    votes = tuning.LONE if weight > 1 else 1.0
+    return min(votes, tuning.COMPANY / company), votes / company
 
 
 @inner

@@ -37,17 +37,6 @@ def look(work: np.void, levels: np.void, motion: np.void, unit: float, interval:
 
 
 @inner
-def vouch(work: np.void, levels: np.void, unit: float) -> None:
-    """Take a lane's heights from the further of its levels, for as long as it has no forecast.
-
-    Until then the hour and the day differ by a day's swing, and partners may each choose another.
-    """
-    plain, hour, day = work["value"] - work["centre"], levels["hour"], levels["day"]
-    work["heights"][UPPER] = _height(max(plain - min(hour, day), 0.0) * work["trust"], unit)
-    work["heights"][LOWER] = _height(max(max(hour, day) - plain, 0.0) * work["trust"], unit)
-
-
-@inner
 def miss(work: np.void, levels: np.void, absence: float) -> None:
     """Fill in the views of a lane that has no value."""
     work["views"][JUMP] = work["views"][SHIFT] = work["views"][DRIFT] = 0.0

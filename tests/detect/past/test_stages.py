@@ -22,11 +22,11 @@ highest, highest_hill, median = (njit(it.py_func) for it in (highest, highest_hi
 
 
 @settings(deadline=None)
-@given(SIZES, st.integers(1, 5))
-def test_ranks_are_those_of_a_sort(sizes, rank):
+@given(SIZES, st.integers(1, 5), st.integers(0, 6).map(float))
+def test_ranks_are_those_of_a_sort(sizes, rank, least):
     ordered = sorted((each for each in sizes if each == each), reverse=True)
-    assert highest(np.array(sizes), rank, ROOM) == [*ordered, *[0] * rank][rank - 1]
-    assert median(np.array(sizes), -1, ROOM) == (np.median(ordered) if ordered else -1)
+    assert highest(np.array(sizes), rank, least) == max([least, *ordered[rank - 1 : rank]])
+    assert median(np.array(sizes), -1) == (np.median(ordered) if ordered else -1)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_ranks_are_those_of_a_sort(sizes, rank):
 )
 def test_a_long_fault_is_one_occasion(hours, tops):
     ranks = range(1, len(tops) + 1)
-    assert [highest_hill(np.array(hours), it, 0.5, ROOM) for it in ranks] == tops
+    assert [highest_hill(np.array(hours), it, 0.5, 0.0, ROOM) for it in ranks] == tops
 
 
 def precedent(hours, days):
