@@ -38,7 +38,7 @@ WORK = layout(
     ("heights", ("<f8", 2)),
     ("allowed", ("<f8", 3)),
     f8="value centre below above trust events level deviation predicted unit fresh evidence "
-    "part distance",
+    "part distance away",
     i4="extreme free minor",
 )
 """What one record comes to for a lane. It is not stored.
@@ -47,7 +47,8 @@ WORK = layout(
 - The forecast: `centre`, and how far habits reach `below` and `above` it.
 - Views: `trust`, the share of a deviation that its sample size bears out, and `events`, that size
   with its prior; `level`, the nearest recent one; `deviation`, the jump before it has lasted;
-  `heights`, its logarithmic size on each side; `predicted`, the height that its partners have.
+  `heights`, its logarithmic size on each side; `predicted`, the height that its partners have;
+  `away`, its distance from the day's level.
 - Evidence: `unit`, the jump's precedent; `ratios`; `fresh`, of this record alone; `evidence`.
 - The verdict: `extreme`, as 1 or -1.
 - Incidents: its `part` of the score; whether it is `free` to raise one, and too `minor` to prolong

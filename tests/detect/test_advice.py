@@ -55,6 +55,17 @@ def test_what_is_allowed_is_no_news_but_what_is_larger_or_different_is():
     assert fired(server, play(server, {})[1]) == [100, 110, 120]
 
 
+def test_the_way_back_from_what_is_allowed_is_no_news():
+    server = Server(6)
+    for start in 60 * HOUR, 85 * HOUR, 111 * HOUR:
+        since = (server.clock - start).clip(0)
+        server.raise_by("memory", -2000 * np.exp(-since / (20 * MINUTE)), since > 0)
+    assert (
+        fired(server, play(server, {0: Advice({"memory": Allowance(fall=3000)})})[1], "memory")
+        == []
+    )
+
+
 def test_a_stillness_is_allowed_for_so_long():
     server = Server(6)
     server.series["latency"][server.between(100 * HOUR, HOUR)] = np.nan

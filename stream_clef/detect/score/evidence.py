@@ -81,8 +81,17 @@ def learn(state: np.void, work: np.void) -> None:
 def counted(distance: float, fit: np.void, work: np.void) -> float:
     """Return the size of a distance, or 0 if it is harmless, too slight or expected."""
     watched = fit["upper"] if distance > 0 else fit["lower"]
-    least = max(fit["min_change"], work["allowed"][UPPER if distance > 0 else LOWER])
-    return abs(distance) if watched and abs(distance) >= least else 0.0
+    # The way back from what was expected is no news either.
+    known = _is_allowed(work["away"] if work["away"] * distance < 0 else 0.0, work)
+    news = watched and not (known or _is_allowed(distance, work))
+    return abs(distance) if news and abs(distance) >= fit["min_change"] else 0.0
+
+
+@inner
+def _is_allowed(distance: float, work: np.void) -> bool:
+    """A distance is from the band, and an allowance from the centre."""
+    allowed, rise, fall = work["allowed"], distance + work["above"], distance + work["below"]
+    return bool(rise < allowed[UPPER] if distance > 0 else distance < 0 and -fall < allowed[LOWER])
 
 
 @inner

@@ -14,7 +14,7 @@ from stream_clef.jit import compiled, inner
 def look(work: np.void, levels: np.void, motion: np.void, unit: float, interval: float) -> None:
     """Fill in the views of a lane by itself. `unit` is the size of its extremes."""
     views, level = work["views"], levels["day"]
-    jump = excess = beyond(work, level)
+    work["away"] = jump = excess = beyond(work, level)
     from_hour, from_before = beyond(work, levels["hour"]), beyond(work, levels["day_before"])
     if abs(from_hour) < abs(jump):
         jump, level = from_hour, levels["hour"]
