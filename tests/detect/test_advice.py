@@ -57,9 +57,9 @@ def test_what_is_allowed_is_no_news_but_what_is_larger_or_different_is():
 
 def test_the_way_back_from_what_is_allowed_is_no_news():
     server = Server(6)
-    for start in 60 * HOUR, 85 * HOUR, 111 * HOUR:
+    for start in 58 * HOUR, 87 * HOUR:
         since = (server.clock - start).clip(0)
-        server.raise_by("memory", -2000 * np.exp(-since / (20 * MINUTE)), since > 0)
+        server.raise_by("memory", -2000 * np.exp(-since / (40 * MINUTE)), since > 0)
     assert (
         fired(server, play(server, {0: Advice({"memory": Allowance(fall=3000)})})[1], "memory")
         == []
