@@ -2,7 +2,7 @@
 
     python -m benchmarks.ablation FOLDER [NAME ...]
 
-FOLDER is that of `benchmarks.detection`. Each mechanism takes a minute, as it is compiled anew.
+FOLDER is that of `benchmarks.detection`. Each mechanism takes two minutes, as it is compiled anew.
 """
 
 import argparse
@@ -27,7 +27,7 @@ MECHANISMS: dict[str, dict[str, float]] = {
     "occasions": {"APART": 0.0},
     "days' peaks": {"DAYS_REACHED": tuning.DAYS + 1},
     "youth": {"YOUTH": 0.0},
-    "least jump": {"SPREAD": 0.0},
+    "least shift": {"LEAST_SHIFT": 0.0},
     "step and hair": {"STEP": 0.0, "HAIR": 0.0},
     "lasting": {"BLIP": 0.0},
     "average": {"FRESH": 1.0},
