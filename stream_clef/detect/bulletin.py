@@ -1,6 +1,7 @@
 """What an incident tells the rest of the fleet: that it has begun, goes on or has ended."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import Literal
 
@@ -13,6 +14,7 @@ from stream_clef.settings.features import stem
 
 MOST_EXTENTS = 50
 _EVERY = "every feature"
+_STATISTIC = re.compile(r"[._](p\d[\d.]*|avg|average|mean|median|max)(?=$|[._])", re.IGNORECASE)
 
 
 class Extent(msgspec.Struct, frozen=True):
@@ -118,7 +120,7 @@ def bulletin_of(
     for each in alert.features:
         stalled = [kind for kind in each.kinds if kind in ("missing", "frozen")]
         state = stalled[0] if stalled else "high" if each.tail == "upper" else "low"
-        name = _EVERY if each.view == "silence" else stem(words(each.name).topic).partition("{")[0]
+        name = _EVERY if each.view == "silence" else _topic(words(each.name))
         features.append((name, state, each.share))
     span = alert.started_at, alert.ended_at
     return Bulletin(
@@ -136,6 +138,11 @@ def bulletin_of(
     )
 
 
+def _topic(said: Wording) -> str:
+    """The cores of a CPU are one topic, and so are the percentiles of a latency."""
+    return _STATISTIC.sub("", stem(said.topic).partition("{")[0])
+
+
 def _harm(findings: Iterable[Finding], words: Callable[[str], Wording]) -> float:
     """A topic counts once, for its largest feature and with the least blame among its features.
 
@@ -144,7 +151,7 @@ def _harm(findings: Iterable[Finding], words: Callable[[str], Wording]) -> float
     topics = dict[str, tuple[float, float]]()
     for each in findings:
         said = words(each.name)
-        blame, size = topics.get(said.topic, (math.inf, 0.0))
+        blame, size = topics.get(_topic(said), (math.inf, 0.0))
         own = each.ratio if said.size is None else said.size
-        topics[said.topic] = min(blame, said.blame), max(size, own)
+        topics[_topic(said)] = min(blame, said.blame), max(size, own)
     return sum(blame * math.log1p(size) for blame, size in topics.values())

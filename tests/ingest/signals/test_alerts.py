@@ -148,3 +148,13 @@ def test_lost_traffic_is_noticed_at_night(peak, left, found):
     values = served.cumsum(dtype=float)[:, None]
     night = Table("a", ("requests_total{code=200}",), (START + 60 * clock) * SECOND, values, clock)
     assert [each[:17] for each in summaries([night])] == found
+
+
+def test_the_percentiles_of_one_latency_are_one_symptom_and_count_once():
+    def last(*names):
+        series = dict.fromkeys(names, 5 + MINUTES % 3 + 50 * LATER)
+        rounds = replay([table(series, slice(1210))], Engine(EngineSettings(), Tally()), Tally())
+        return [it for each in rounds for it in each.results.bulletins][-1]
+
+    one, many = last("latency_p99"), last("latency_p50", "latency_Average", "latency{quantile=1}")
+    assert (many.symptom, many.harm) == (one.symptom, pytest.approx(one.harm))
