@@ -22,15 +22,16 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def compiled(function: _Function) -> _Function:
     """Compile `function` at its first call, and keep the result on disk where that is possible.
 
-    It cannot make an array, and so need not count references. Plain loops compile in a fraction of
-    a second, where each call of NumPy would cost every new installation seconds.
+    The function must not allocate arrays, because reference counting is turned off for speed. Write
+    plain loops: they compile in a fraction of a second, where each call of NumPy takes seconds.
     """
-    return _compile(function, set())
-
-
-def compiled_sums(function: _Function) -> _Function:
-    """As `compiled`, but free to add in any order, which makes long sums several times faster."""
-    return _compile(function, {"reassoc"})
+    # Numba notices a change only in the function's own file. To notice one in the functions that
+    # it calls, its name in the cache gets a digest of its whole package.
+    function.__qualname__ += f"_{_digest(function.__module__.split('.')[1]):x}"
+    dispatcher = njit(nogil=True, error_model="numpy", _nrt=False)(function)
+    with suppress(RuntimeError):  # No folder is writable.
+        dispatcher._cache = _Cache(function)
+    return cast(_Function, dispatcher)
 
 
 def inner(function: _Function) -> _Function:
@@ -40,19 +41,9 @@ def inner(function: _Function) -> _Function:
 
 
 def bound(function: _Function, *arguments: object) -> _Function:
-    """Return the code for arguments of these types. It checks none, which saves microseconds."""
+    """Compile for arguments of these types. The result skips type checks, to save time."""
     dispatcher: Any = function
     return cast(_Function, dispatcher.compile(tuple(map(typeof, arguments))))
-
-
-def _compile(function: _Function, liberties: set[str]) -> _Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties, "_nrt": False}
-    # Numba notices a change only in a function's own file. So its name in the cache has the rest.
-    function.__qualname__ += f"_{_digest(function.__module__.split('.')[1]):x}"
-    dispatcher = njit(**options)(function)
-    with suppress(RuntimeError):  # No folder is writable.
-        dispatcher._cache = _Cache(function)
-    return cast(_Function, dispatcher)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
