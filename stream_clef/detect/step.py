@@ -12,7 +12,7 @@ from stream_clef.detect.model.groups import WARMING, judge, stricter
 from stream_clef.detect.packing import LARGEST, Singles
 from stream_clef.detect.past import clock, days, forecast, levels, motion, precedents, presence
 from stream_clef.detect.past.calendar import SLOT
-from stream_clef.detect.score import bar, evidence, views
+from stream_clef.detect.score import bar, evidence, ratios, views
 from stream_clef.detect.window import BLOCK, DEVIATIONS, VALUES
 from stream_clef.jit import compiled, inner
 from stream_clef.records import Floats, Integers
@@ -110,7 +110,8 @@ def _weigh(memory: Memory, record: Floats) -> None:
     for number in range(len(lanes)):
         lane, fit, work = lanes[number], fits[number], works[number]
         views.compare(work, fit, works)
-        evidence.weigh(work, lane["evidence"], lane["precedents"], lane["motion"], fit, slack)
+        ratios.divide(work, lane["precedents"], lane["motion"], fit)
+        evidence.weigh(work, lane["evidence"], fit, slack)
 
 
 @inner

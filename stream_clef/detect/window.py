@@ -119,10 +119,12 @@ class Window:
         """
         table = np.empty((len(names), self.sealed - start))
         table[:] = constants[:, None]
-        places = {name: place for place, name in enumerate(names)}
+        places, known = {name: place for place, name in enumerate(names)}, None
         for block in self.pictured:
             if block.end > start:
-                kept = [row for row, name in enumerate(block.names) if name in places]
+                if block.names is not known:
+                    known = block.names
+                    kept = [row for row, name in enumerate(known) if name in places]
                 span = slice(max(block.start - start, 0), block.end - start)
                 packed = Packed(block.table.codes[kept], block.table.scales[kept])
                 found = unpack(packed)[:, max(start - block.start, 0) :]

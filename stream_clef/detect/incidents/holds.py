@@ -7,7 +7,8 @@ from stream_clef.detect.layouts import APART, DRIFT, JUMP, SHIFT, STALLED, STILL
 from stream_clef.detect.packing import LARGEST
 from stream_clef.detect.past.clock import HOUR
 from stream_clef.detect.past.levels import beyond
-from stream_clef.detect.score.evidence import counted, worth
+from stream_clef.detect.score.evidence import worth
+from stream_clef.detect.score.ratios import counted
 from stream_clef.jit import inner
 
 NONE, NEVER = -1, -(2**62)
