@@ -17,6 +17,14 @@ def at(day, hour=0, minute=0):
     return day * DAY + hour * HOUR + minute * MINUTE
 
 
+CASES = {}
+
+
+def case(function):
+    CASES[function.__name__] = function
+    return function
+
+
 class Case(NamedTuple):
     host: "Host"
     must: tuple

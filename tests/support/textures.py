@@ -3,14 +3,7 @@
 import numpy as np
 
 from tests.support.month import DAY, HOUR, MINUTE
-from tests.support.texture import Host, at
-
-CASES = {}
-
-
-def case(function):
-    CASES[function.__name__] = function
-    return function
+from tests.support.texture import Host, at, case
 
 
 @case
