@@ -19,6 +19,9 @@ def find_partners(
     chosen = np.isin(extremes.items // 2, lanes, kind="table") & members[extremes.items].any(axis=1)
     items, packed = extremes.items[chosen], np.packbits(extremes.marks[chosen], axis=1)
     marks = np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8))).view(np.uint64)
+    # Equal partners are chosen by the data, so that the order of the features makes no difference.
+    order = np.argsort(marks.sum(axis=1), kind="stable")
+    items, marks = items[order], marks[order]
     counts, groups = np.empty((len(items), len(items)), np.int32), members[items]
     _count_together(marks, np.ascontiguousarray(groups[:, groups.any(axis=0)]), counts)
     shares = counts / np.bitwise_count(marks).sum(axis=1)[:, None]
