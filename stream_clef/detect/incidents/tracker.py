@@ -174,7 +174,7 @@ class Incidents:
                 firing, features=tuple(findings), summary=firing_summary(findings, words)
             )
         clock, holds, lead = series.clock, series.lanes["hold"], findings[0]
-        lasting = sizes[_further_records(float(clock["interval"]))]
+        lasting = _lasting(sizes, float(clock["interval"]))
         when = int(clock["time"]), (sizes[0], lasting), float(clock["interval"]), series.born
         own = holds["charged_to"] == place
         broken = "partners_quiet" in lead.kinds and lead.name == first.name
@@ -247,13 +247,15 @@ class Incidents:
         return alert
 
 
-def _further_records(interval: float) -> int:
-    """Return the hot records after the first that make a fault last for three, or three minutes.
+def _lasting(sizes: list[float], interval: float) -> float:
+    """Return the size that a fault has kept for three records, or three minutes.
 
-    Where records come fast it is one at least, so that a page has heard from the other entities.
+    Where records come fast that is one more than fired it, so that a page has heard from the other
+    entities. A single slow record may be a blip, and counts half.
     """
     records = min(math.ceil(tuning.SEVERAL * tuning.BLIP / interval), tuning.SEVERAL)
-    return max(records - lasting_records(interval), int(interval < tuning.BLIP))
+    further = max(records - lasting_records(interval), int(interval < tuning.BLIP))
+    return sizes[further] if further else max(sizes[1], sizes[0] / 2)
 
 
 def _has_stayed(series: Series, lead: int) -> bool:
