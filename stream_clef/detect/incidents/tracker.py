@@ -174,16 +174,16 @@ class Incidents:
                 firing, features=tuple(findings), summary=firing_summary(findings, words)
             )
         clock, holds, lead = series.clock, series.lanes["hold"], findings[0]
-        lasting = _lasting(sizes, float(clock["interval"]))
+        felt = bool((model.fits["weight"][holds["charged_to"] == place] > 1).any())
+        lasting = _lasting(sizes, float(clock["interval"]), felt)
         when = int(clock["time"]), (sizes[0], lasting), float(clock["interval"]), series.born
-        own = holds["charged_to"] == place
         broken = "partners_quiet" in lead.kinds and lead.name == first.name
         # What was expected is taken from the start, since a long fault widens the usual range.
         drawn = next((each for each in firing.features if each.name == lead.name), lead)
         return structs.replace(
             self.placed(bulletin_of(replace(alert, features=tuple(findings)), *when, words)),
             headline=headline(alert, words),
-            felt=bool((model.fits["weight"][own] > 1).any()),
+            felt=felt,
             group=tuple(words(each.name).name for each in firing.nearest_group[:_LISTED] if broken),
             charts=draw(series, drawn, firing.started_at) if self.draws else (),
             extents=extents(series, place, incident),
@@ -247,15 +247,15 @@ class Incidents:
         return alert
 
 
-def _lasting(sizes: list[float], interval: float) -> float:
+def _lasting(sizes: list[float], interval: float, felt: bool) -> float:
     """Return the size that a fault has kept for three records, or three minutes.
 
     Where records come fast that is one more than fired it, so that a page has heard from the other
-    entities. A single slow record may be a blip, and counts half.
+    entities. A single slow record may be a blip, and counts half unless users feel it.
     """
     records = min(math.ceil(tuning.SEVERAL * tuning.BLIP / interval), tuning.SEVERAL)
     further = max(records - lasting_records(interval), int(interval < tuning.BLIP))
-    return sizes[further] if further else max(sizes[1], sizes[0] / 2)
+    return sizes[further] if further or felt else max(sizes[1], sizes[0] / 2)
 
 
 def _has_stayed(series: Series, lead: int) -> bool:
