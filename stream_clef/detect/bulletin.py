@@ -75,6 +75,8 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
 
     Only the correlator knows it, and fills it in.
     """
+    unmended: bool = False
+    """Whether it has ended without a recovery: as a new normal, or for lack of news."""
 
     @property
     def title(self) -> str:
@@ -107,6 +109,10 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
         ended = self.ended_at is not None
         return self.time, self.entity, self.started_at, ended, self.lasting, self.peak
 
+    def ended_by(self, alert: Alert) -> "Bulletin":
+        unmended = alert.resolution != "recovered"
+        return msgspec.structs.replace(self, ended_at=alert.ended_at, unmended=unmended)
+
 
 def bulletin_of(
     alert: Alert,
@@ -135,6 +141,7 @@ def bulletin_of(
         alert.summary,
         finding=alert.features[0] if alert.features else None,
         harm=_harm(alert.features, words),
+        unmended=alert.resolution not in (None, "recovered"),
     )
 
 

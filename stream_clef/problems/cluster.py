@@ -128,7 +128,7 @@ class Cluster(msgspec.Struct):
     def hear(self, bulletin: Bulletin, now: int) -> None:
         """Take the latest bulletin of one of its incidents."""
         member, self.heard_at = self.members[bulletin.id], now
-        member.ended_at = bulletin.ended_at
+        member.ended_at, member.unmended = bulletin.ended_at, bulletin.unmended
         if bulletin.ended_at is None:
             member.title = bulletin.title[:_TITLE]
         member.extents = widest(bulletin.extents, member.extents)
@@ -208,7 +208,7 @@ def together(family: Sequence[Cluster]) -> Cluster:
 def _ended(before: Bulletin, last: Bulletin) -> Bulletin:
     """Keep the words of the time of the fault. A calm record shows no status and no odd pod."""
     if last.is_bare:
-        return replace(before, ended_at=last.ended_at)
+        return replace(before, ended_at=last.ended_at, unmended=last.unmended)
     return replace(last, summary=before.summary, headline=before.headline, harm=before.harm)
 
 

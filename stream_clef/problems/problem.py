@@ -23,6 +23,7 @@ class Member(msgspec.Struct, array_like=True):
     ended_at: int | None = None
     title: str = ""
     extents: tuple[Extent, ...] = ()
+    unmended: bool = False
 
 
 class Suspect(msgspec.Struct, frozen=True, array_like=True):

@@ -34,6 +34,12 @@ def summarise(
         sentences.append(f"They have failed together {times} before, last {ago} ago.")
     if ended_at is not None:
         length = spell_duration((ended_at - whole.started_at) / SECOND)
-        still = f"Closed after {length}, with {whole.open:,} of its incidents still open."
-        sentences.insert(0, still if whole.open else f"Over after {length}.")
+        unmended = sum(each.unmended for each in whole.members.values())
+        if whole.open:
+            end = f"Closed after {length}, with {whole.open:,} of its incidents still open."
+        elif unmended:
+            end = f"Closed after {length}, though {unmended:,} of its incidents had not recovered."
+        else:
+            end = f"Over after {length}."
+        sentences.insert(0, end)
     return " ".join(sentences)

@@ -107,6 +107,18 @@ def live(pieces, entries, settings):
     return alerts
 
 
+@pytest.mark.parametrize(
+    ("length", "upkeep", "ending"),
+    [(1, False, "Over after"), (20, False, "Closed after"), (1, True, "Closed after")],
+)
+def test_a_problem_is_over_only_if_it_has_recovered(length, upkeep, ending):
+    server = Server(4, step=300).slow(60 * HOUR, length * HOUR)
+    entry = said(server.start + 60.5 * HOUR, "maintenance", entities=("web",), duration="2h")
+    last = play([table(server)], [entry] * upkeep)[1][-1]
+    assert last.summary.startswith(ending)
+    assert [each.unmended for each in last.incidents] == [ending != "Over after"]
+
+
 def test_an_entity_does_not_expire_during_maintenance():
     server = Server(1.6).slow(35 * HOUR)
     settings = EngineSettings(fleet=FleetSettings(expire_after=2 * HOUR))

@@ -79,7 +79,7 @@ class Incidents:
                 self.places[place]["state"] = OPEN
             else:
                 alerts.append(self._end(series, model, place, findings))
-                bulletin = structs.replace(bulletin, ended_at=alerts[-1].ended_at)
+                bulletin = bulletin.ended_by(alerts[-1])
             bulletins.append(bulletin)
         return alerts, bulletins
 
@@ -128,7 +128,7 @@ class Incidents:
                 rewind(series.lanes[lane])
         why = "An operator has called it expected." if accepted else "Maintenance has begun."
         self.remember(alert := replace(alert, summary=why))
-        return alert, structs.replace(bulletin, time=alert.ended_at, ended_at=alert.ended_at)
+        return alert, structs.replace(bulletin.ended_by(alert), time=alert.ended_at)
 
     def resume(self, series: Series, resolution: Resolution, time: int) -> list[Alert]:
         """End the incident of an entity that had stopped sending, if there is one."""
