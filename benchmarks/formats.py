@@ -3,8 +3,8 @@
     python -m benchmarks.formats FOLDER [--server smd-2-1] [--only FORMAT ...]
 
 FOLDER holds the servers as NAME.csv.gz. Each alert's id, times, features and values must be the
-same. Formats put the features in different orders, which moves scores slightly, so the largest
-difference in a score is shown. The exit status is 1 if an alert differs, or a score by over 1%.
+same. Formats put the features in different orders, so scores are added up in different orders.
+The exit status is 1 if an alert differs, or a score by over 0.01%.
 """
 
 import argparse
@@ -45,7 +45,7 @@ def main() -> int:
             same = [each[:-1] for each in alerts] == [each[:-1] for each in expected]
             pairs = zip(alerts, expected, strict=False)
             apart = max((abs(found[-1] / wanted[-1] - 1) for found, wanted in pairs), default=0)
-            differ |= not same or apart > 0.01
+            differ |= not same or apart > 0.0001
             verdict = "yes" if same else "NO"
             row(name, f"{messages:,}", len(alerts), verdict, f"{apart:.2%}", f"{cost:.0f}")
     return differ

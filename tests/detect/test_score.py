@@ -72,6 +72,8 @@ def plain_score(model, row, values, lanes, table):
             votes = min(1, 8 / n), 1 / n
             predicted = fit["weights"][side] @ heights[fit["partners"][side]]
             apart = max(np.log1p(2 * abs(own) / fit["unit"]) - predicted, 0)
+            if abs(own) > 4 * sizes[0] and apart:
+                votes = votes[0], 1 / n + (2 - 1 / n) * apart / (apart + predicted)
         j, s, a = np.minimum(np.abs([own, slow, apart]) / sizes[[0, 1, 3]], 10) ** 3
         a = min(a, (abs(own) / lane["precedents"]["spread"]) ** 3)
         within, whole = np.log1p(min(j, 1) + s / 2), np.log1p(j + s / 2)
@@ -107,6 +109,17 @@ def faulty():
     values = np.random.default_rng(0).standard_t(2, (9000, len(NAMES)))
     values[5000:5400, CPU] += 300
     return values
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_member_that_soars_alone_counts_as_much_as_a_feature_in_no_group(seed):
+    scores = []
+    for column in CPU, ERRORS:
+        values = server(1601, seed)
+        values[-1, LOAD] = 50
+        values[-1, column] += 200
+        scores.append(detect(values).scores[-1])
+    assert scores[0] > 0.9 * scores[1]
 
 
 def test_no_score_exceeds_its_threshold_unless_features_enter_an_incident():

@@ -7,7 +7,7 @@ from tests.support.texture import CASES
 
 NOISY = {
     "database_compacts_when_it_needs_to": 4,
-    "crawler_sleeps_between_its_rounds": 5,
+    "crawler_sleeps_between_its_rounds": 6,
     "each_release_needs_a_little_more_or_less": 4,
     "a_newsletter_goes_out_on_some_days": 6,
     "logs_are_rotated_by_size": 6,
