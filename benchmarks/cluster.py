@@ -6,6 +6,10 @@ Each release gets a consumer group of its own, and an equal share of the faults.
 from the start if the release has them, and otherwise from the upgrade. The brokers compact the
 state every two seconds, and keep its deletion markers for two minutes.
 
+Feedback is on from the upgrade: half of the hosts have maintenance each day, and an operator has
+answered each page. During the faults a change is noted every second, and each worker must list
+every one that was confirmed.
+
 The output is compared with that of an undisturbed run: one worker of the release reads the first
 messages and stops, and one of this checkout reads the rest. The exit status is 1 if they differ.
 """
@@ -21,6 +25,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.markdown import header, row
+from benchmarks.operators import noting_changes, said_about
+from stream_clef.feedback.entry import GRACE
+from stream_clef.records import SECOND
 from tests.support.chaos import feeding
 from tests.support.cluster import Cluster
 from tests.support.faults import Fleet, deployment_on, outputs
@@ -33,6 +40,7 @@ _OLD_ROWS = FIRST_FAULT + 5  # The upgrade falls inside an incident of every hos
 _ROWS_A_FAULT = 80
 _RATE = 250
 _MODEL = ("--window", "2000")
+_BY_FEEDBACK = ("Maintenance has begun.", "An operator has called it expected.")
 
 
 def main() -> int:
@@ -45,6 +53,7 @@ def main() -> int:
     faults, failed = max(1, arguments.faults // len(arguments.releases)), False
     messages = host_messages(_HOSTS, _OLD_ROWS + _ROWS_A_FAULT * faults + FAULT_EVERY)
     before, after = messages[: _HOSTS * _OLD_ROWS], _staggered(messages[_HOSTS * _OLD_ROWS :])
+    entries = said_about(before + after, end_of(before))
     with nullcontext(arguments.keep) if arguments.keep else TemporaryDirectory() as name:
         folder = Path(name).resolve()
         releases = [_unpack(commit, folder / commit) for commit in arguments.releases]
@@ -52,10 +61,14 @@ def main() -> int:
             for seed, release in enumerate(releases, arguments.seed):
                 print(f"\nFrom {release.name}, with {len(before + after):,} records.")
                 with deployment_on(cluster, folder, *_MODEL) as deployment:
-                    expected = _undisturbed(deployment, release, before, after)
+                    expected = _undisturbed(
+                        deployment.with_feedback(entries), release, before, after
+                    )
                 with deployment_on(cluster, folder, *_MODEL) as deployment:
-                    fleet = _upgraded(deployment, release, before, seed)
-                    found = _disturbed(deployment, fleet, faults, after)
+                    fleet = _upgraded(deployment.with_feedback(entries), release, before, seed)
+                    with noting_changes(fleet.workers) as noted:
+                        found = _disturbed(deployment, fleet, faults, after)
+                    failed |= not _has_kept(fleet, noted)
                 _compare(expected, found)
                 failed |= found != expected or not all(expected.values())
     return failed
@@ -107,12 +120,22 @@ def _disturbed(deployment, fleet, faults, messages):
     return found
 
 
+def _has_kept(fleet, noted):
+    time.sleep(GRACE / SECOND)
+    books = [worker.wait_ready(180).json("/api/feedback") for worker in fleet.workers]
+    lost = {id for book in books for id in set(noted) - {it["id"] for it in book["entries"]}}
+    print(f"Of {len(noted):,} changes that were confirmed, {len(lost)} were lost.")
+    return bool(noted) and not lost
+
+
 def _compare(expected, found):
     header("Topic", "Undisturbed", "Disturbed", "Lost", "Extra", "Same order")
     for topic, calm in expected.items():
         wanted, got = (Counter(map(json.dumps, each)) for each in (calm, found[topic]))
         counts = (str(each.total()) for each in (wanted, got, wanted - got, got - wanted))
         row(topic, *counts, "yes" if calm == found[topic] else "NO")
+    ended = Counter(it["summary"] for it in found["alerts"] if it["summary"] in _BY_FEEDBACK)
+    print(f"Alerts that feedback ended: {dict(ended)}")
 
 
 def _staggered(messages):

@@ -7,25 +7,15 @@ The exit status is 1 if any alert or problem is lost, repeated or changed.
 """
 
 import argparse
-import os
 import sys
 from functools import partial
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
 from benchmarks.fleets import fresh_broker
-from stream_clef.backtest.labels import Label
-from stream_clef.backtest.operator import Operator
-from stream_clef.feedback.book import Book
-from stream_clef.ingest.events import Tally
-from stream_clef.ingest.sources.read import read_file
-from stream_clef.records import SECOND
-from stream_clef.service.kafka.clients import make_admin
-from stream_clef.service.kafka.topics import COMPACTED, ensure_topic
-from stream_clef.settings.input import InputSettings
+from benchmarks.operators import said_about
 from tests.support import chaos
-from tests.support.feedback import TOKEN, play, said
-from tests.support.hosts import START, end_of, host_messages, replayed_with_problems
+from tests.support.hosts import end_of, host_messages, replayed_with_problems
 from tests.support.service import Deployment
 
 # The window turns over several times, and an entity is saved many times between two kills.
@@ -42,7 +32,7 @@ def main() -> int:
     arguments = parser.parse_args()
     kills, seed = arguments.kills, arguments.seed
     messages = host_messages(hosts=24, rows=8000)
-    entries, differ = _feedback(messages) if arguments.feedback else [], False
+    entries, differ = said_about(messages) if arguments.feedback else [], False
     with NamedTemporaryFile() as file:
         Path(file.name).write_bytes(b"\n".join(each.pack() for each in entries))
         expected, problems = replayed_with_problems(messages, *_MODEL, "--feedback", file.name)
@@ -68,7 +58,7 @@ def main() -> int:
                 continue
             with Deployment(broker, folder, 6, *_MODEL, *_SAVING) as deployment:
                 if entries:
-                    _store(deployment, entries)
+                    deployment.with_feedback(entries)
                 mishap(deployment.with_problems(), messages)
                 same = [deployment.alerts() == expected]
                 same.append(deployment.problems(end_of(messages)) == problems)
@@ -81,29 +71,6 @@ def main() -> int:
             cells = [name, *("yes" if each else "NO" for each in same), *aborted]
             print(f"| {' | '.join(cells)} |", flush=True)
     return differ
-
-
-def _feedback(messages):
-    """The pages of every second day are called real."""
-    when = {"start": START + 12 * 3600, "duration": "3h", "repeat": "daily"}
-    book = Book([said(START, "maintenance", entities=("host-1*",), **when)])
-    days = range(START, end_of(messages), 2 * 86_400)
-    labels = [Label(day * SECOND, (day + 86_400) * SECOND) for day in days]
-    with NamedTemporaryFile(suffix=".jsonl") as file:
-        Path(file.name).write_bytes(b"\n".join(value for _, value in messages))
-        items = read_file(file.name, InputSettings(entity="host"), Tally())
-        play(items, operator=(operator := Operator(labels, 0, 2.0, book)), book=book)
-    print(operator.summary)
-    return list(book.edition.entries.values())
-
-
-def _store(deployment, entries):
-    """The records are of the past, so no request could give these entries their times."""
-    os.environ["STREAM_CLEF_FEEDBACK_TOKEN"], broker = TOKEN, deployment.broker
-    topic = f"{deployment.topics.prefix}-feedback"
-    with make_admin(broker.settings) as admin:
-        ensure_topic(admin, broker.settings, topic, 1, COMPACTED)
-    broker.write(topic, [(each.id.encode(), each.pack()) for each in entries])
 
 
 if __name__ == "__main__":

@@ -104,8 +104,9 @@ class Fleet:
 
     def kill_leader(self):
         names = self._deployment.topics
-        topic = self._chance.choice([names.input, names.state, names.alerts])
-        partition = 0 if topic == names.alerts else self._chance.randrange(PARTITIONS)
+        single = [*filter(None, [names.alerts, names.feedback])]
+        topic = self._chance.choice([names.input, names.state, *single])
+        partition = 0 if topic in single else self._chance.randrange(PARTITIONS)
         self._crash(lambda: self._cluster.leader(topic, partition))
 
     def kill_group_coordinator(self):

@@ -17,12 +17,13 @@ from kafka.admin import OffsetSpec
 from prometheus_client.parser import text_string_to_metric_families
 
 from stream_clef.service.kafka.clients import make_admin
-from stream_clef.service.kafka.topics import Topics
+from stream_clef.service.kafka.topics import COMPACTED, Topics
 from stream_clef.settings.service import KafkaSettings, ServiceSettings
+from tests.support.feedback import TOKEN
 from tests.support.hosts import COMMAND, by_entity, by_id
 from tests.support.kafka import free_port
 
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def until(condition, what, seconds=90, pause=0.1):
@@ -67,7 +68,7 @@ class Service:
     def get(self, path):
         """Return the status and the body. The status is None while nothing listens."""
         try:
-            with _DIRECT.open(self.url + path, timeout=20) as response:
+            with DIRECT.open(self.url + path, timeout=20) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             with error:
@@ -129,14 +130,25 @@ class Deployment:
         self.topics = Topics.of(KafkaSettings(topic=self.topic), self._service)
         self.flags = ["--topic", self.topic, "--alerts-topic", self.topics.alerts]
         self.flags += ["--from-beginning", "--session-timeout", "3s", *flags]
-        self.workers, self._problem_flags = [], []
+        self.workers, self._problem_flags, self._secret = [], [], {}
 
     def with_problems(self, *flags):
         """Have the workers publish problems, except those of a release that has none."""
-        service = replace(self._service, problems_topic=f"{self.topic}-problems")
-        self.topics = Topics.of(KafkaSettings(topic=self.topic), service)
+        self._change(problems_topic=f"{self.topic}-problems")
         self._problem_flags = ["--problems-topic", self.topics.problems, *flags]
         return self
+
+    def with_feedback(self, entries):
+        """Store what was said in the past, which no request could. Earlier releases ignore it."""
+        self._change(feedback_token=TOKEN)
+        self._secret = {"STREAM_CLEF_FEEDBACK_TOKEN": TOKEN}
+        topic = self.broker.topic(1, COMPACTED, self.topics.feedback)
+        self.broker.write(topic, [(each.id.encode(), each.pack()) for each in entries])
+        return self
+
+    def _change(self, **settings):
+        self._service = replace(self._service, **settings)
+        self.topics = Topics.of(KafkaSettings(topic=self.topic), self._service)
 
     def __enter__(self):
         return self
@@ -149,6 +161,7 @@ class Deployment:
         log = self._folder / f"{self.topic}-{len(self.workers)}.log"
         problems = self._problem_flags if has_problems(release) else []
         flags = ["--brokers", brokers or self.broker.address, *self.flags, *problems, *flags]
+        environment = ({} if release else self._secret) | (environment or {})
         self.workers.append(Service(flags, log, environment, release))
         return self.workers[-1]
 
