@@ -12,7 +12,11 @@ Integers = NDArray[np.int64]
 SECOND = 1_000_000_000
 """Times are integers: nanoseconds since 1970 in UTC."""
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+JUST_BEFORE = 3600 * SECOND
+"""A release or another change so long before an incident may be its cause."""
+
+_MICROSECOND = timedelta(microseconds=1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,10 +84,20 @@ class Wording:
     """
 
 
+def nanoseconds(moment: datetime) -> int:
+    """`moment` must have a time zone."""
+    return (moment - EPOCH) // _MICROSECOND * 1000
+
+
+def datetime_of(time: int) -> datetime:
+    """Return a time in UTC, to the microsecond."""
+    return EPOCH + time // 1000 * _MICROSECOND
+
+
 def format_time(time: int) -> str:
     """Write a time as RFC 3339 in UTC.
 
     >>> format_time(1_700_000_000 * SECOND)
     '2023-11-14T22:13:20Z'
     """
-    return (_EPOCH + timedelta(microseconds=time // 1000)).isoformat().replace("+00:00", "Z")
+    return datetime_of(time).isoformat().replace("+00:00", "Z")

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from stream_clef.backtest.labels import Label
-from stream_clef.backtest.measures import LEEWAY
+from stream_clef.backtest.measures import starts_in
 from stream_clef.detect.bulletin import Bulletin
 from stream_clef.feedback.book import Book
 from stream_clef.feedback.saying import verdict
@@ -20,7 +20,7 @@ DELAY = 3600 * SECOND
 
 
 class Operator:
-    """Calls a page real if a label has overlapped one of its incidents, and otherwise expected.
+    """Calls a page real if one of its incidents has started in a label, and otherwise expected.
 
     It knows a problem only as it stands by then. Pages from before `since` get no answer.
     """
@@ -71,14 +71,14 @@ class Operator:
             problem = still.get(id, self._latest[id])
             del self._due[id], self._latest[id]
             if any(each.extents for each in problem.incidents):
-                real = self._is_labelled(problem, now)
+                real = self._is_labelled(problem)
                 entry = verdict("real" if real else "expected", problem, now, "labels")
                 self._book.update({entry.id: entry})
                 self.answers[entry.kind] += 1
 
-    def _is_labelled(self, problem: Problem, now: int) -> bool:
+    def _is_labelled(self, problem: Problem) -> bool:
         return any(
-            label.start - LEEWAY <= (each.ended_at or now) and each.started_at <= label.end + LEEWAY
+            starts_in(each.started_at, label.start, label.end)
             for each in problem.incidents
             for label in self._labels
             if label.entity in (None, each.entity)

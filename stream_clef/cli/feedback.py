@@ -11,7 +11,7 @@ import click
 
 from stream_clef.cli.options import with_settings
 from stream_clef.errors import InputError, SettingsError
-from stream_clef.settings.feedback import FeedbackSettings
+from stream_clef.settings.feedback import REPEATS, FeedbackSettings
 from stream_clef.settings.kinds import PAIRS
 from stream_clef.settings.load import Given
 from stream_clef.settings.login import Login
@@ -80,7 +80,7 @@ def real(given: Given, **saying: Any) -> None:
 @click.option("--for", "duration", metavar="DURATION", help="Or how long it takes, such as 30m.")
 @click.option(
     "--repeat",
-    type=click.Choice(["daily", "weekly", "monthly", "month-end"]),
+    type=click.Choice(REPEATS),
     help="month-end keeps the distance from the end of the month.",
 )
 @_comment

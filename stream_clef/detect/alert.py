@@ -85,6 +85,11 @@ class Alert:
         start = f"{self.entity}\n{self.started_at}".encode(errors="backslashreplace")
         return hashlib.sha256(start).hexdigest()[:20]
 
+    @property
+    def is_unmended(self) -> bool:
+        """Whether it has ended without a recovery: as a new normal, or for lack of news."""
+        return self.resolution not in (None, "recovered")
+
     def to_dict(self, max_age: float = 3600.0) -> dict[str, Any]:
         """Return the published form. It is `historical` if older than `max_age` seconds now."""
         closed_at = self.closed_at or self.ended_at

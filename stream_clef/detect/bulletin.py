@@ -76,7 +76,6 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
     Only the correlator knows it, and fills it in.
     """
     unmended: bool = False
-    """Whether it has ended without a recovery: as a new normal, or for lack of news."""
 
     @property
     def title(self) -> str:
@@ -110,8 +109,7 @@ class Bulletin(msgspec.Struct, frozen=True, array_like=True):
         return self.time, self.entity, self.started_at, ended, self.lasting, self.peak
 
     def ended_by(self, alert: Alert) -> "Bulletin":
-        unmended = alert.resolution != "recovered"
-        return msgspec.structs.replace(self, ended_at=alert.ended_at, unmended=unmended)
+        return msgspec.structs.replace(self, ended_at=alert.ended_at, unmended=alert.is_unmended)
 
 
 def bulletin_of(
@@ -141,7 +139,7 @@ def bulletin_of(
         alert.summary,
         finding=alert.features[0] if alert.features else None,
         harm=_harm(alert.features, words),
-        unmended=alert.resolution not in (None, "recovered"),
+        unmended=alert.is_unmended,
     )
 
 

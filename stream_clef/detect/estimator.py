@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Hashable, Iterator, Mapping
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
@@ -17,7 +17,7 @@ from stream_clef.detect.model.groups import VERDICTS
 from stream_clef.detect.single import OneByOne
 from stream_clef.detect.state import ChangeTracker
 from stream_clef.errors import InputError
-from stream_clef.records import SECOND, Floats
+from stream_clef.records import SECOND, Floats, nanoseconds
 from stream_clef.search.rule import Rule
 from stream_clef.settings.base import Declaration
 from stream_clef.settings.input import InputSettings
@@ -26,7 +26,6 @@ from stream_clef.settings.model import ModelSettings
 from stream_clef.tail.cells import is_missing
 
 _DEFAULTS = ModelSettings()
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIMES = date, np.datetime64  # Any but a datetime is refused, lest it become a feature.
 _REMEMBERED = 1000  # Alerts.
 _INTERVAL = Declaration(60.0, duration(0.001), "", flag=False)
@@ -148,7 +147,7 @@ class ClefDetector(AnomalyDetector):
             raise InputError(f"t must lie between the years 1700 and 2200, not in {t.year}.")
         if t.tzinfo is None:
             t = t.replace(tzinfo=UTC if self.timezone == "UTC" else ZoneInfo(self.timezone))
-        return (t - _EPOCH) // timedelta(microseconds=1) * 1000
+        return nanoseconds(t)
 
     def _read(self, x: dict[Hashable, Any]) -> tuple[tuple[str, ...], Floats]:
         if (keys := tuple(x)) != self._keys:

@@ -21,6 +21,7 @@ LEAST_APART = 0.6  # A natural logarithm.
 STEP = 5.0  # One step of a feature is ordinary if it changes in one record of this number squared.
 RESTLESS = 0.5  # A feature that changes in this share of its records can freeze. For any other,
 HAIR = 0.01  # this share of its level is ordinary.
+UNBEARABLE = 4.0  # So many least changes of what users feel are no habit, if they go on.
 
 # Evidence
 BLIP = 60.0  # Seconds. A jump must last so long, or SEVERAL records.
@@ -29,6 +30,7 @@ POWER = 3  # Ratios well below 1 then count for next to nothing.
 LONE = 2.0  # The weight of what no group explains.
 MANY = 32  # With more features, each one's evidence counts for a little less.
 COMPANY = 8.0  # A group has at most so many votes. A member that leaves it has up to half.
+SOARING = 4.0  # Beyond this ratio, a member that leaves its partners behind votes as if alone.
 FRESH, FADING = 0.65, 0.12  # The weights of the newest record: in the evidence, and in an average.
 SLOW = 4.0  # The ratio at which a shift, a drift or a stillness is an incident by itself.
 LEAST_BAR, MOST_BAR = 4.0, 6.0  # The bar lies so far above the median hour's evidence,

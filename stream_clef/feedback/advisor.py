@@ -10,18 +10,14 @@ from stream_clef.detect.bulletin import Bulletin
 from stream_clef.detect.past.calendar import DAY
 from stream_clef.feedback.book import Edition
 from stream_clef.feedback.entry import Entry, Incident
-from stream_clef.feedback.schedule import MEMORY, nanoseconds
-from stream_clef.records import SECOND
+from stream_clef.feedback.schedule import MEMORY
+from stream_clef.records import JUST_BEFORE, SECOND, nanoseconds
 
 MARGIN = 1.5
 """Sizes within this factor of each other are about the same."""
-JUST_BEFORE = 3600 * SECOND
-"""A change so long before an incident may be its cause."""
 
-_ONSET, _STILL_OPEN = (
-    900 * SECOND,
-    6 * 3600 * SECOND,
-)  # Hidden before an incident, and after a word.
+_ONSET = 900 * SECOND  # So much before a real incident is hidden with it,
+_STILL_OPEN = 6 * 3600 * SECOND  # and so much after the operator's word, if it had not ended.
 _LEADING = 3  # The features that make an incident what it is.
 _BRIEF = 60 * SECOND  # So little of maintenance may pass before it is announced, and be learned.
 _EVER = 2**63 - 1

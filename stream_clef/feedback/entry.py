@@ -5,7 +5,7 @@ needs a new `SCHEMA`, and a way to read the old one.
 """
 
 import math
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, get_args
 
@@ -13,8 +13,9 @@ import msgspec
 
 from stream_clef.detect.bulletin import Extent
 from stream_clef.errors import InputError, StateError
-from stream_clef.feedback.schedule import Repeat, Schedule, nanoseconds
-from stream_clef.records import SECOND
+from stream_clef.feedback.schedule import Schedule
+from stream_clef.records import EPOCH, SECOND, nanoseconds
+from stream_clef.settings.feedback import Repeat
 
 SCHEMA = 1
 GRACE = 5 * SECOND
@@ -23,7 +24,7 @@ GRACE = 5 * SECOND
 Kind = Literal["expected", "real", "maintenance", "change"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _Time = Annotated[datetime, msgspec.Meta(tz=True)]
-_EPOCH, _LAST = datetime(1970, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
+_LAST = datetime(2200, 1, 1, tzinfo=UTC)
 
 
 class Incident(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -119,10 +120,6 @@ def unpack(packed: bytes) -> Entry:
         raise InputError(str(error)) from None
 
 
-def moment(time: int) -> datetime:
-    return _EPOCH + timedelta(microseconds=time // 1000)
-
-
 def _check_times(*times: datetime | None) -> None:
-    if not all(_EPOCH <= each < _LAST for each in times if each):
+    if not all(EPOCH <= each < _LAST for each in times if each):
         raise ValueError("A time must lie between 1970 and 2200")

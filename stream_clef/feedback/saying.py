@@ -8,11 +8,11 @@ import msgspec
 
 from stream_clef.detect.bulletin import Extent
 from stream_clef.errors import InputError
-from stream_clef.feedback.entry import SCHEMA, Entry, Incident, Kind, moment
-from stream_clef.feedback.schedule import Repeat
+from stream_clef.feedback.entry import SCHEMA, Entry, Incident, Kind
 from stream_clef.ingest.times import parse_time
 from stream_clef.problems.problem import Member, Problem
-from stream_clef.records import SECOND
+from stream_clef.records import SECOND, datetime_of
+from stream_clef.settings.feedback import Repeat
 from stream_clef.settings.input import InputSettings
 from stream_clef.settings.kinds import duration
 
@@ -65,13 +65,13 @@ def entry_of(
             schema=SCHEMA,
             id=secrets.token_hex(8),
             kind=saying.kind,
-            said_at=moment(now),
+            said_at=datetime_of(now),
             author=saying.author,
             comment=saying.comment,
             entities=saying.entities,
             labels=saying.labels,
-            start=moment(start),
-            end=None if end is None else moment(end),
+            start=datetime_of(start),
+            end=None if end is None else datetime_of(end),
             repeat=saying.repeat,
             timezone=settings.timezone if saying.repeat else "UTC",
         )
@@ -89,7 +89,7 @@ def verdict(kind: Kind, problem: Problem, now: int, author: str, comment: str = 
             schema=SCHEMA,
             id=secrets.token_hex(8),
             kind=kind,
-            said_at=moment(now),
+            said_at=datetime_of(now),
             author=author,
             comment=comment,
             problem=problem.id,
@@ -109,8 +109,8 @@ def _incident(member: Member, most: int, time: int) -> Incident:
         Extent(it.signal, it.move, float(f"{it.size + since * (it.move == 'silence'):.4g}"))
         for it in member.extents[:most]
     )
-    ended_at = None if member.ended_at is None else moment(member.ended_at)
-    return Incident(member.id, member.entity, moment(member.started_at), ended_at, extents)
+    ended_at = None if member.ended_at is None else datetime_of(member.ended_at)
+    return Incident(member.id, member.entity, datetime_of(member.started_at), ended_at, extents)
 
 
 def _time(given: str | float, settings: InputSettings) -> int:

@@ -3,21 +3,17 @@
 from calendar import monthrange
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from stream_clef.detect.advice import Span
 from stream_clef.detect.past.calendar import DAY
-
-Repeat = Literal["daily", "weekly", "monthly", "month-end"]
-"""`monthly` keeps the date, or takes the last of a shorter month. `month-end` keeps the distance
-from the end of the month."""
-REPEATS: tuple[Repeat, ...] = get_args(Repeat)
+from stream_clef.records import EPOCH, nanoseconds
+from stream_clef.settings.feedback import Repeat
 
 MEMORY = 60
 """The days for which the past matters to a detector."""
 _LONGEST = {None: 31, "daily": 1, "weekly": 7, "monthly": 28, "month-end": 28}  # Days.
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Schedule(NamedTuple):
@@ -43,10 +39,6 @@ class Schedule(NamedTuple):
         return _near(self, time // DAY)
 
 
-def nanoseconds(time: datetime) -> int:
-    return (time - _EPOCH) // timedelta(microseconds=1) * 1000
-
-
 @lru_cache(maxsize=4096)
 def _near(schedule: Schedule, day: int) -> tuple[Span, ...]:
     start, end, repeat, name = schedule
@@ -54,7 +46,7 @@ def _near(schedule: Schedule, day: int) -> tuple[Span, ...]:
     if repeat:
         start, end = start.astimezone(_zone(name)), end.astimezone(_zone(name))
         first, reach = start.date(), MEMORY + _LONGEST[repeat] + 1
-        dates = (_EPOCH.date() + timedelta(day + n) for n in range(-reach, MEMORY + 2))
+        dates = (EPOCH.date() + timedelta(day + n) for n in range(-reach, MEMORY + 2))
         # Adding days to a local time keeps what its clock shows.
         shifts = (it - first for it in dates if it > first and _recurs(first, it, repeat))
         spans += [(start + each, end + each) for each in shifts]

@@ -13,15 +13,13 @@ from datetime import time as time_of_day
 from zoneinfo import ZoneInfo
 
 from stream_clef.errors import RejectedError
-from stream_clef.records import SECOND
+from stream_clef.records import SECOND, datetime_of, nanoseconds
 from stream_clef.settings.input import InputSettings
 
 END_OF_TIME = 2**63
 """Nanoseconds since 1970 fit in 64 bits until the year 2262."""
 
 _LAST_SECOND = END_OF_TIME // SECOND
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMBER = re.compile(r"\d+([.,]\d*)?(e\+?\d+)?", re.IGNORECASE | re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *")
@@ -95,11 +93,11 @@ class TimeReader:
 
     def _from_datetime(self, moment: datetime) -> int:
         if moment.tzinfo is not None:
-            return _since_1970(moment)
-        time = _since_1970(moment.replace(tzinfo=self.zone))
+            return nanoseconds(moment)
+        time = nanoseconds(moment.replace(tzinfo=self.zone))
         if self.zone is UTC and not self.first_day:
             return time
-        later = _since_1970(moment.replace(tzinfo=self.zone, fold=1))
+        later = nanoseconds(moment.replace(tzinfo=self.zone, fold=1))
         if (near := self.near) is not None:
             before, repeats = self._repeats
             # With a row each hour, only the number of rows shows that the hour has come again.
@@ -152,7 +150,7 @@ class TimeReader:
         if self.near is None:
             near = datetime.combine(first_day, clock)
         else:
-            near = (_EPOCH + self.near // 1000 * _MICROSECOND).astimezone(self.zone)
+            near = datetime_of(self.near).astimezone(self.zone)
         options = []
         for shift in -1, 0, 1:
             if not day.strip():
@@ -198,10 +196,6 @@ class TimeReader:
             month = int(digits)
         century = 0 if len(year) > 2 else 2000 if int(year) < 70 else 1900
         return datetime(century + int(year), month, int(day))
-
-
-def _since_1970(moment: datetime) -> int:
-    return (moment - _EPOCH) // _MICROSECOND * 1000
 
 
 def is_undated(text: str) -> bool:

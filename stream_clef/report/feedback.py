@@ -7,12 +7,11 @@ from itertools import starmap
 from msgspec.structs import replace
 
 from stream_clef.detect.bulletin import Extent
-from stream_clef.feedback.advisor import JUST_BEFORE, MARGIN, annotate, is_overruled
+from stream_clef.feedback.advisor import MARGIN, annotate, is_overruled
 from stream_clef.feedback.book import Edition
 from stream_clef.feedback.entry import GRACE, Entry
-from stream_clef.feedback.schedule import nanoseconds
 from stream_clef.problems.problem import Problem
-from stream_clef.records import SECOND
+from stream_clef.records import JUST_BEFORE, SECOND, nanoseconds
 from stream_clef.report.axes import when
 from stream_clef.text import listed, spell_duration
 from stream_clef.units import Unit

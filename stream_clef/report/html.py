@@ -7,10 +7,10 @@ from urllib.parse import quote
 import jinja2
 from markupsafe import Markup, escape
 
-from stream_clef.feedback.schedule import REPEATS, nanoseconds
 from stream_clef.ingest.pieces import DEFAULT_ENTITY
-from stream_clef.records import SECOND, format_time
+from stream_clef.records import SECOND, format_time, nanoseconds
 from stream_clef.report import axes, charts, families, feedback, marking, names, story
+from stream_clef.settings.feedback import REPEATS
 from stream_clef.text import listed, printable, spell_duration
 from stream_clef.units import Unit, short
 

@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, get_args
 
 from stream_clef.errors import SettingsError
 from stream_clef.settings.base import Settings, setting
 from stream_clef.settings.kinds import Kind, text
 from stream_clef.settings.login import api_address
+
+Repeat = Literal["daily", "weekly", "monthly", "month-end"]
+"""How maintenance comes again. `monthly` keeps the date, or takes the last of a shorter month.
+`month-end` keeps the distance from the end of the month."""
+REPEATS: tuple[Repeat, ...] = get_args(Repeat)
 
 _SHORTEST = 16
 

@@ -12,12 +12,12 @@ from stream_clef.detect.bulletin import Extent
 from stream_clef.errors import InputError
 from stream_clef.feedback.advisor import advise, annotate
 from stream_clef.feedback.book import Book, Edition
-from stream_clef.feedback.entry import GRACE, moment, unpack
+from stream_clef.feedback.entry import GRACE, unpack
 from stream_clef.feedback.export import read_feedback
 from stream_clef.ingest.times import parse_time
 from stream_clef.problems.correlator import find_problems
 from stream_clef.problems.problem import Member, Problem
-from stream_clef.records import SECOND, format_time
+from stream_clef.records import SECOND, datetime_of, format_time
 from stream_clef.report.feedback import standing
 from tests.support.bulletins import DAY, HOUR, START, incident
 from tests.support.feedback import said
@@ -37,7 +37,7 @@ def advice(entries, second, entity="web", **labels):
 
 
 def taken_back(entry, second):
-    return replace(entry, retracted_at=moment(second * SECOND - GRACE))
+    return replace(entry, retracted_at=datetime_of(second * SECOND - GRACE))
 
 
 def test_expected_holds_from_when_it_is_said_until_it_is_taken_back():

@@ -18,7 +18,7 @@ def weigh(work: np.void, state: np.void, fit: np.void, slack: float) -> None:
     views, ratios = work["views"], work["ratios"]
     side = LOWER if views[JUMP] < 0 else UPPER
     vote, share = _votes(fit["company"][side], fit["weight"])
-    if ratios[JUMP] > tuning.WORSE and views[APART]:  # Partners that stay behind share no vote.
+    if ratios[JUMP] > tuning.SOARING and views[APART]:
         share += (tuning.LONE - share) * views[APART] / (views[APART] + work["predicted"])
     shift = _power(ratios[SHIFT]) / 2
     within = math.log(1 + _power(min(ratios[JUMP], 1.0)) + shift)

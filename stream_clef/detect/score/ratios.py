@@ -18,7 +18,7 @@ def divide(work: np.void, precedents: np.void, motion: np.void, fit: np.void) ->
     slight = fit["least_share"] * abs(work["centre"] + work["level"]) * work["trust"]
     grain = max(_grain(work, motion, fit) * work["trust"], slight, _TINY)
     # What users feel is no habit if it is large and goes on, however often it has happened.
-    most = tuning.WORSE * max(slight, fit["min_change"]) if fit["weight"] > 1 else 0.0
+    most = tuning.UNBEARABLE * max(slight, fit["min_change"]) if fit["weight"] > 1 else 0.0
     most = most if 0 < most < counted(views[SHIFT], fit, work) else np.inf
     work["unit"] = max(min(sizes[JUMP], most), grain)
     for view in JUMP, SHIFT, DRIFT:

@@ -1,11 +1,12 @@
 """The envelope that Kafka Connect's JsonConverter puts around values and keys."""
 
 from base64 import b64decode
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
 from stream_clef.ingest.formats.message import Document, unreadable
+from stream_clef.records import EPOCH
 
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _MICROSECONDS = {
@@ -14,7 +15,6 @@ _MICROSECONDS = {
     "io.debezium.time.Timestamp": 1000,
     "io.debezium.time.MicroTimestamp": 1,
 }
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def matches(document: Document) -> bool:
@@ -39,7 +39,7 @@ def _restore(value: Any, schema: Any) -> object:
         unscaled = int.from_bytes(b64decode(value, validate=True), signed=True)
         return Decimal(f"{unscaled}e{-int(schema['parameters']['scale'])}")
     if name in _MICROSECONDS:
-        return _EPOCH + timedelta(microseconds=value * _MICROSECONDS[name])
+        return EPOCH + timedelta(microseconds=value * _MICROSECONDS[name])
     if kind == "struct":
         schemas = {each["field"]: each for each in schema.get("fields", ())}
         return {key: _restore(each, schemas.get(key)) for key, each in value.items()}

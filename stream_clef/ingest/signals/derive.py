@@ -16,12 +16,11 @@ from stream_clef.ingest.pods import is_replica, pod_of
 from stream_clef.ingest.signals.clocks import Memory
 from stream_clef.ingest.signals.plan import Plan
 from stream_clef.ingest.signals.roster import RosterState
-from stream_clef.records import SECOND, Batch, Floats
+from stream_clef.records import JUST_BEFORE, SECOND, Batch, Floats
 from stream_clef.settings.features import matcher, stem
 from stream_clef.settings.input import InputSettings
 
 _PLANS = 4  # Records take turns with their series where two jobs scrape at different paces.
-_JUST_BEFORE = 3600 * SECOND  # For so long after its start, a release is mentioned.
 
 
 class SignalState(msgspec.Struct, array_like=True):
@@ -94,7 +93,7 @@ class Signals:
         """
         for start, workload in reversed(self.releases):
             matters = workload == self.features.read.workload or workload in others
-            if matters and 0 <= time - start <= _JUST_BEFORE:
+            if matters and 0 <= time - start <= JUST_BEFORE:
                 return start, workload
         return 0, ""
 

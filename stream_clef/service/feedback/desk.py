@@ -10,10 +10,10 @@ from msgspec.structs import replace
 
 from stream_clef.detect.past.calendar import DAY
 from stream_clef.errors import InputError, StreamClefError
-from stream_clef.feedback.entry import Entry, moment
+from stream_clef.feedback.entry import Entry
 from stream_clef.feedback.saying import Saying, entry_of
-from stream_clef.feedback.schedule import nanoseconds
 from stream_clef.problems.problem import Problem
+from stream_clef.records import datetime_of, nanoseconds
 from stream_clef.report.feedback import effect
 from stream_clef.service.observe.metrics import Metrics
 from stream_clef.service.observe.views import Views
@@ -67,7 +67,7 @@ class Desk:
                 raise RefusedError("invalid", 404, "There is no entry with this id.")
             if entry.retracted_at:
                 return entry
-            entry = replace(entry, retracted_at=moment(time.time_ns()), retracted_by=author)
+            entry = replace(entry, retracted_at=datetime_of(time.time_ns()), retracted_by=author)
             self._store({id: entry})
         self._note("retracted", entry, author, f"takes back: {effect(entry)}")
         return entry
