@@ -31,7 +31,7 @@ PARTS = {"even": {0}, "odd": {1}, "all": {0, 1}}
 def play(items: list[Piece | Table], labels: list[Label], *, answered: bool) -> tuple[Paging, int]:
     settings, book, since = EngineSettings(), Book(), parse_time(LABELLED_FROM)
     budget, bulletins = settings.fleet.problems_per_day, list[Bulletin]()
-    engine = Engine(settings, Tally(), draws=False, book=book)
+    engine = Engine(settings, Tally(), detail="words", book=book)
     operator = Operator(labels, since, budget, book)
     for done in replay(operator.paced(items) if answered else items, engine, Tally()):
         operator.hear(done.results.bulletins)

@@ -133,7 +133,7 @@ def month(seed: int) -> tuple[list[Outage], list[Bulletin]]:
         outages.append(outage := Outage(name, cause, taken + wait, length))
         fault(store, outage)
         taken += length + APART
-    rounds = replay(store.tables(), Engine(EngineSettings(), Tally(), draws=False), Tally())
+    rounds = replay(store.tables(), Engine(EngineSettings(), Tally(), detail="words"), Tally())
     return outages, [bulletin for each in rounds for bulletin in each.results.bulletins]
 
 

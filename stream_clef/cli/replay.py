@@ -13,7 +13,7 @@ from stream_clef.cli.options import with_settings
 from stream_clef.cli.progress import progress_bar
 from stream_clef.cli.prometheus import server_for
 from stream_clef.cli.startup import load_detector
-from stream_clef.errors import RejectedError, SettingsError
+from stream_clef.errors import RejectedError, SettingsError, StreamClefError
 from stream_clef.settings.fleet import FleetSettings
 from stream_clef.settings.input import InputSettings
 from stream_clef.settings.load import Given
@@ -100,7 +100,7 @@ def replay(
     operator = Operator(known, since or 0, budget, book) if feedback_from_labels else None
     tally, order, collector, incidents = Tally(), InputOrder(), Collector(), Counter[str]()
     engine, recorder, records = (
-        Engine(settings, tally, draws=bool(report), book=book),
+        Engine(settings, tally, detail="charts" if report else "words", book=book),
         Recorder(known, since),
         0,
     )
@@ -138,6 +138,11 @@ def replay(
                     recorder.add(latest.results)
             statuses = list({each.entity: each for each in gone + engine.statuses()}.values())
             if statuses and not any(each.features for each in statuses):
+                if tally["detector_error"]:
+                    raise StreamClefError(
+                        "The detector failed on every entity, as the log above shows. "
+                        "This is a bug."
+                    )
                 raise SettingsError(
                     "Every feature is ignored or empty, so no alert could ever fire."
                 )

@@ -12,6 +12,9 @@ from stream_clef.detect.chart import Chart
 from stream_clef.records import Wording
 from stream_clef.settings.features import stem
 
+Detail = Literal["none", "words", "charts"]
+"""What bulletins are to hold. They cost more than the scores, so each user asks for the least."""
+
 MOST_EXTENTS = 50
 _EVERY = "every feature"
 _STATISTIC = re.compile(r"[._](p\d[\d.]*|avg|average|mean|median|max)(?=$|[._])", re.IGNORECASE)

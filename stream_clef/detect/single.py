@@ -22,7 +22,7 @@ class OneByOne:
     """
 
     def __init__(self, detector: Detector) -> None:
-        self._detector = detector
+        self._detector, detector.incidents.detail = detector, "none"
         self._times, self._scores = np.zeros(1, np.int64), np.zeros(1)
         self._verdicts = np.zeros(1, np.int8)
         self._names: Names | None = None

@@ -14,6 +14,7 @@ from typing import Literal
 
 import numpy as np
 
+from stream_clef.detect.bulletin import Detail
 from stream_clef.detect.detector import Detector
 from stream_clef.detect.results import History, Status
 from stream_clef.detect.tuning import SILENT, SILENT_RECORDS
@@ -55,7 +56,7 @@ class Engine:
 
     Records wait to be scored together, but when `take` is called makes no difference to them.
     `past` gives the history of an entity that is new. `population` counts the entities of the
-    whole process, if it has other engines. `draws` adds charts to bulletins.
+    whole process, if it has other engines. `detail` is that of the bulletins.
     `book` has the feedback, which holds by the time of the records.
 
     An error in one entity leaves the others alone. If `stored` says that its state is saved, it is
@@ -70,11 +71,11 @@ class Engine:
         past: Callable[[str], Iterable[Piece | Table]] = lambda _: (),
         population: Callable[[], int] | None = None,
         stored: Callable[[str], bool] = lambda _: False,
-        draws: bool = True,
+        detail: Detail = "charts",
         book: Book | None = None,
     ) -> None:
         self._book = book or Book()
-        self.aside, self._stored, self._draws = Aside(), stored, draws
+        self.aside, self._stored, self._detail = Aside(), stored, detail
         self._settings, self._tally, self._past = settings, tally, past
         self._population = population or self.__len__
         self._finder = GroupFinder(settings.model)
@@ -348,7 +349,7 @@ class Engine:
         assembler = Assembler(name, self._settings.input, self._tally)
         zone, traits = self._settings.input.timezone, assembler.traits
         detector = Detector(name, self._settings.model, self._finder, zone, traits)
-        detector.incidents.draws = self._draws
+        detector.incidents.detail = self._detail
         return Entity(assembler, detector, self._book)
 
     def _score_past(self, entity: Entity) -> None:

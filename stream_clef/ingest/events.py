@@ -19,7 +19,7 @@ EVENTS = {
     "bad_point": "A point could not be used, and the rest of its message was.",
     "tombstone": "A message had no value, and was skipped.",
     "collector_error": "A collector reported an error of its own, which was skipped.",
-    "detector_error": "An entity's detector failed. Its saved state was kept. This is a bug.",
+    "detector_error": "An entity's detector failed. Any saved state was kept. This is a bug.",
 }
 
 REASONS = {

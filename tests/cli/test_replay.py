@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from stream_clef.detect.detector import Detector
 from stream_clef.errors import StreamClefError
 from tests.support.hosts import COMMAND
 from tests.support.streams import NAMES, detect, server
@@ -205,6 +206,13 @@ def test_a_mistake_is_named_and_changes_no_file(tmp_path, monkeypatch, arguments
     with pytest.raises(StreamClefError, match=re.escape(message)):
         run("replay", "--scores", "old.csv", "--report", "old.html", *arguments.split())
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_detector_that_fails_is_not_blamed_on_the_settings(tmp_path, monkeypatch):
+    write_hosts(tmp_path / "in.csv", {"web": server(20)})
+    monkeypatch.setattr(Detector, "process", lambda *_: 1 / 0)
+    with pytest.raises(StreamClefError, match="The detector failed on every entity"):
+        run("replay", tmp_path / "in.csv")
 
 
 def test_a_mistake_exits_with_2_and_one_line(tmp_path):

@@ -55,6 +55,16 @@ def test_names_order_and_units(values, whole, order, powers, shift):
     assert outcome.alert_rows == whole.alert_rows
 
 
+def test_whether_bulletins_are_wanted(whole):
+    detector = Detector("web", ModelSettings(**SMALL))
+    detector.incidents.detail = "none"
+    outcome = detector.process(whole.batch)
+    np.testing.assert_array_equal(outcome.scores, whole.scores)
+    assert outcome.alerts == whole.alerts
+    assert whole.bulletins
+    assert not outcome.bulletins
+
+
 def test_the_future(values, whole):
     np.testing.assert_array_equal(detect(values[:950], **SMALL).scores, whole.scores[:950])
 

@@ -31,7 +31,7 @@ def table(server, name="web", place=0, sends=None):
 
 def play(items, entries=(), operator=None, book=None):
     """Return the alerts, and each problem as it last stood."""
-    engine = Engine(EngineSettings(), Tally(), draws=False, book=book or Book(entries))
+    engine = Engine(EngineSettings(), Tally(), detail="words", book=book or Book(entries))
     alerts, bulletins = [], []
     for each in replay(operator.paced(items) if operator else items, engine, Tally()):
         alerts += [alert for event in each.results.events for alert in event.alerts]

@@ -10,7 +10,7 @@ from msgspec import structs
 
 from stream_clef.detect import tuning
 from stream_clef.detect.alert import Alert, Finding, Resolution
-from stream_clef.detect.bulletin import Bulletin, bulletin_of
+from stream_clef.detect.bulletin import Bulletin, Detail, bulletin_of
 from stream_clef.detect.incidents.drawing import draw
 from stream_clef.detect.incidents.explain import (
     at_onset,
@@ -59,8 +59,7 @@ class Incidents:
         """Gives the words for a feature, at a time, with its value and its usual one."""
         self.context: Callable[[int], tuple[dict[str, str], int]] = lambda _: ({}, 0)
         """Gives the entity's labels, and its release just before a time or 0."""
-        self.draws = False
-        """Whether bulletins carry charts."""
+        self.detail: Detail = "words"
 
     def announce(
         self, series: Series, model: Model, works: Rows
@@ -71,16 +70,17 @@ class Incidents:
         for state, place in sorted((each for each in due if each[0] > OPEN), reverse=True):
             if state == FIRED:
                 alerts.append(self._fire(series, model, works, place))
-            findings = (
-                [*alerts[-1].features] if state == FIRED else self._so_far(series, model, place)
-            )
-            bulletin = self._bulletin(series, model, place, findings)
+            if self.detail != "none":
+                found = (
+                    alerts[-1].features if state == FIRED else self._so_far(series, model, place)
+                )
+                bulletins.append(self._bulletin(series, model, place, [*found]))
             if state in (FIRED, GROWN):
                 self.places[place]["state"] = OPEN
-            else:
-                alerts.append(self._end(series, model, place, findings))
-                bulletin = bulletin.ended_by(alerts[-1])
-            bulletins.append(bulletin)
+                continue
+            alerts.append(self._end(series, model, place))
+            if self.detail != "none":
+                bulletins[-1] = bulletins[-1].ended_by(alerts[-1])
         return alerts, bulletins
 
     def placed(self, bulletin: Bulletin) -> Bulletin:
@@ -185,7 +185,7 @@ class Incidents:
             headline=headline(alert, words),
             felt=felt,
             group=tuple(words(each.name).name for each in firing.nearest_group[:_LISTED] if broken),
-            charts=draw(series, drawn, firing.started_at) if self.draws else (),
+            charts=draw(series, drawn, firing.started_at) if self.detail == "charts" else (),
             extents=extents(series, place, incident),
         )
 
@@ -207,8 +207,9 @@ class Incidents:
         self.remember(alert)
         return alert
 
-    def _end(self, series: Series, model: Model, place: int, findings: list[Finding]) -> Alert:
+    def _end(self, series: Series, model: Model, place: int) -> Alert:
         incident, time = self.places[place], int(series.clock["time"])
+        findings = self._so_far(series, model, place)
         if incident["state"] == CALMED and not _has_stayed(series, int(incident["lead"])):
             since = int(incident["calm_from"])
             return self._resolve(series, model, place, findings, "recovered", since)

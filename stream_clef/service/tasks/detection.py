@@ -64,7 +64,7 @@ class DetectionTask:
             past=self._past,
             population=population,
             stored=self._stored,
-            draws=config.makes_problems,
+            detail="charts" if config.makes_problems else "none",
             book=book,
         )
         self.newcomers = WaitingRoom(learner, self.engine, history, population)

@@ -78,7 +78,7 @@ class Learner:
                 request.lesson = Lesson("failed", "Its past could not be learned.")
 
     def _learn(self, request: Request) -> Lesson | None:
-        engine, names, records = Engine(self._engine, Tally(), draws=False), set[str](), 0
+        engine, names, records = Engine(self._engine, Tally(), detail="none"), set[str](), 0
         self._client.warnings.clear()
         for table in past(
             self._client,
