@@ -6,13 +6,13 @@ and a save writes each block once. The values themselves are kept for a shorter 
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stream_clef.detect.layouts import ROW, Rows
-from stream_clef.detect.packing import Packed, Singles, medians, pack, unpack, unpack_into
+from stream_clef.detect.packing import Packed, Singles, medians, pack, unpack_into
 from stream_clef.records import Floats, Integers
 
 BLOCK = 256
@@ -99,15 +99,8 @@ class Window:
     def deviations(self, names: Sequence[str], born: Integers, start: int) -> Singles:
         """Unpack the sealed records from `start` on, lanes by records. NaN is missing."""
         table = np.zeros((len(names), self.sealed - start), np.float32)
-        places = {name: place for place, name in enumerate(names)}
-        known, targets = None, born
-        for block in self.blocks:
-            if block.end > start:
-                if block.names is not known:
-                    known = block.names
-                    targets = np.array([places.get(name, -1) for name in known], np.int64)
-                skip, at = max(start - block.start, 0), max(block.start - start, 0)
-                unpack_into(*block.table, targets, skip, table, at)
+        for block, targets, skip, at in _parts(self.blocks, names, start):
+            unpack_into(*block.table, targets, skip, table, at)
         for lane in np.flatnonzero(born > start).tolist():
             table[lane, : born[lane] - start] = np.nan
         return table
@@ -117,16 +110,26 @@ class Window:
 
         A feature had its value among `constants` in the blocks before it got a lane.
         """
-        table = np.empty((len(names), self.sealed - start))
-        table[:] = constants[:, None]
-        places, known = {name: place for place, name in enumerate(names)}, None
-        for block in self.pictured:
-            if block.end > start:
-                if block.names is not known:
-                    known = block.names
-                    kept = [row for row, name in enumerate(known) if name in places]
-                span = slice(max(block.start - start, 0), block.end - start)
-                packed = Packed(block.table.codes[kept], block.table.scales[kept])
-                found = unpack(packed)[:, max(start - block.start, 0) :]
-                table[[places[block.names[row]] for row in kept], span] = found
-        return table
+        distances = np.zeros((len(names), self.sealed - start), np.float32)
+        centres = np.repeat(constants[:, None], distances.shape[1], axis=1)
+        for block, targets, skip, at in _parts(self.pictured, names, start):
+            unpack_into(*block.table, targets, skip, distances, at)
+            (rows,) = (targets >= 0).nonzero()
+            centres[targets[rows], at : block.end - start] = block.table.scales[rows, :1]
+        return centres + distances
+
+
+def _parts(
+    blocks: Iterable[Block], names: Sequence[str], start: int
+) -> Iterator[tuple[Block, Integers, int, int]]:
+    """Yield each block that has records from `start` on, and how to unpack it into a table.
+
+    That is the row for each of its own, or -1; how many records to skip; and the first column.
+    """
+    places, known = {name: place for place, name in enumerate(names)}, None
+    for block in blocks:
+        if block.end > start:
+            if block.names is not known:
+                known = block.names
+                targets = np.array([places.get(name, -1) for name in known], np.int64)
+            yield block, targets, max(start - block.start, 0), max(block.start - start, 0)
