@@ -15,7 +15,7 @@ TIME_NAMES = (
 )
 SURE_ENTITY_NAMES = ("entity", "entityid", "host", "hostname", "hostid", "serverid", "machineid")
 ENTITY_NAMES = (*SURE_ENTITY_NAMES, "instance", "server", "servername", "machine", "node")
-"""Those that are not sure may also name a metric, and so name the entity only if they hold text."""
+"""The last five may also name a metric, so they name the entity only if they hold text."""
 METRIC_NAMES = ("metric", "metricname", "name", "feature", "variable", "series", "field")
 VALUE_NAMES = ("value", "metricvalue", "val")
 _IDENTIFIER = re.compile(

@@ -19,8 +19,11 @@ Kind = Literal["unknown", "gauge", "counter", "likely_counter", "delta"]
 Attributes = tuple[tuple[str, str], ...]
 
 Shifts = tuple[tuple[float, tuple[str, ...]], ...]
-"""For samples that carry a step's time and not their own: some seconds, and the features whose
-sample is so much older at this step than their last one was at its step. Rates allow for it."""
+"""Corrects the rates of samples that carry the time of a query's step, and not their own.
+
+Each pair has some seconds, and the features whose last two samples were so much closer together
+than the steps were.
+"""
 
 _UNKNOWN: tuple[Kind, ...] = ("unknown",)
 _FIRST_VERSION, _VERSION = b"\x01", b"\x02"  # The second added deltas.

@@ -23,7 +23,7 @@ _LAST_SECOND = END_OF_TIME // SECOND
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMBER = re.compile(r"\d+([.,]\d*)?(e\+?\d+)?", re.IGNORECASE | re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *")
-# Those that mean one thing. CST, IST and BST do not.
+# Only abbreviations with one meaning. CST, IST and BST have several.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONES |= {"msk": 3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12}
 _ZONES |= {"nzdt": 13, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
@@ -57,8 +57,8 @@ class TimeReader:
         """A time near the next one. It settles an hour that comes twice, and a missing year."""
         self.first_day: date | None = None
         """If it is known, times that name no year or no day are read too."""
-        self._step = 1  # The last one that was not zero.
-        self._repeats = 0, 0  # Of the time before the last, and of the last.
+        self._step = 1  # The last gap between two times that was not zero.
+        self._repeats = 0, 0  # How often the last two times were each repeated.
 
     def __call__(self, value: object) -> int:
         if type(value) is int and 0 <= value < _LAST_SECOND:

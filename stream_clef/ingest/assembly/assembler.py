@@ -25,7 +25,8 @@ from stream_clef.ingest.signals.words import wording
 from stream_clef.records import SECOND, Batch, Traits, Wording
 from stream_clef.settings.input import InputSettings
 
-_TURNS = 3  # Whole messages that take turns with their features, and so are parts of records.
+# After so many messages in a row that share no feature with the last, each is part of a record.
+_TURNS = 3
 _WAITING_RECORDS = 128  # With max_features, this bounds the samples that wait.
 
 
@@ -107,7 +108,7 @@ class Assembler:
         self._open = None
 
     def count_in(self, tally: Tally) -> None:
-        """From now on, count what befalls the input in another tally."""
+        """From now on, count the input's events in another tally."""
         self._tally = self._features.tally = self._screen.tally = tally
 
     def end_history(self, *, seamless: bool = True) -> None:
@@ -124,7 +125,7 @@ class Assembler:
         return self.signals.derive(self.take_series())
 
     def take_series(self) -> list[Batch]:
-        """The same, with every series as it came but for rates."""
+        """Like `take`, but return the series themselves. Counters are still turned into rates."""
         batches = self._outbox.take()
         for batch in batches:
             self.account.closed(batch)
@@ -166,7 +167,7 @@ class Assembler:
 
     @property
     def unwatched(self) -> dict[str, str]:
-        """The features that collectors are known to send and that say nothing, each with why."""
+        """The features that are known not to be worth watching, each with the reason."""
         return self._features.unwatched
 
     @property
@@ -188,7 +189,8 @@ class Assembler:
         self._adopt(state := load_state(saved, self.entity))
         if saved[:1] == FIRST_VERSION:
             self._features.reconsider_levels()
-            state.setback.floor = state.newest or -1  # There are no checksums to know a copy by.
+            # Version 1 kept no checksums, so all earlier times must count as a second copy.
+            state.setback.floor = state.newest or -1
             for name in state.features.seen:  # Its type is looked at again when it next comes.
                 state.features.seen[name] -= 1
 
@@ -203,7 +205,7 @@ class Assembler:
         if not (
             piece.names is last.names
             and 0 < piece.time - last.time <= self._pace.horizon
-            and state.records % MARKED  # Which also leaves out the start of an era.
+            and state.records % MARKED  # A checksum or a new era needs the general way.
             and len(state.gaps) == GAPS
             and (piece.kind, piece.kinds) == (last.kind, last.kinds)
             and self._previous is last
@@ -332,10 +334,10 @@ class Assembler:
             self._outbox.add(names, time, values, position)
 
     def _add_table(self, table: Table) -> None:
-        """Pass on as arrays the stretches of rows in which `add` would find nothing to do."""
+        """Pass on runs of ordinary rows as arrays. All other rows go through `add`, one by one."""
         state, row, rows = self._state, 0, len(table.times)
         steps = np.diff(table.times)
-        if table.shifts:  # Those rows go through `add`.
+        if table.shifts:  # A row with a shift is not ordinary.
             steps[np.isin(table.times[1:], list(table.shifts))] = 0
         while row < rows:
             self._declare(table.names, table.kinds)

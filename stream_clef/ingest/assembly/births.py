@@ -1,4 +1,4 @@
-"""What a series that is new to an entity learns from those that are there."""
+"""Decides whether a new series is a counter, from the entity's older series."""
 
 from collections.abc import Iterator
 
@@ -9,8 +9,8 @@ from stream_clef.ingest.signals.series import Reader
 def greet(born: list[str], state: FeatureState, read: Reader) -> Iterator[str]:
     """Prepare tracks for their first values, and yield the names of those that changed.
 
-    A new pod's series are of the kind that its elders' have shown. And since client libraries
-    make a counter at its first increment, one that is born in a known target starts from zero.
+    A new pod's series is a counter if the same series of older pods is. Client libraries create
+    a counter at its first increment, so a new counter of a known target starts from zero.
     """
     tracks, elders = state.tracks, set()
     counters, levels = set(), set()
@@ -33,7 +33,7 @@ def greet(born: list[str], state: FeatureState, read: Reader) -> Iterator[str]:
         elif guessed and series.pod and series.lasting in levels:
             track.declare(rate=False)
             yield name
-        # A collector that gains a plugin brings counters that have run for months.
+        # Other new counters may have run for months, as when a collector gains a plugin.
         made = series.target or series.metric in counters or series.metric.endswith("_total")
         if made and track.rate and series.target in scraped:
             track.start_from_zero(scraped[series.target])

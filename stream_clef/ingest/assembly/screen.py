@@ -1,4 +1,4 @@
-"""Keeps a wrong clock from making all that follows late."""
+"""Guards against wrong clocks. One time far ahead must not make all later samples late."""
 
 from collections.abc import Callable
 
@@ -11,13 +11,14 @@ from stream_clef.ingest.assembly.state import State
 from stream_clef.ingest.events import Tally
 from stream_clef.ingest.pieces import Piece
 
-_CONVINCING = 5  # Records after which a clock is trusted, and as many to lose that trust.
+_CONVINCING = 5  # A jump in time is trusted after so many records, and undone by so many strays.
 
 
 class Screen:
-    """Hands pieces to `accept`, but holds those from far ahead or behind until later ones explain.
+    """Hands pieces to `accept`, but first holds those from far ahead or behind.
 
-    It calls `close_all` before it follows a clock that was set back. `most` is max_features.
+    Later pieces show whether the clock has really moved. It calls `close_all` before it follows a
+    clock that was set back. `most` is max_features.
     """
 
     def __init__(
@@ -35,7 +36,7 @@ class Screen:
         self._accept, self._close_all = accept, close_all
 
     def flush(self) -> None:
-        """No later piece will come: a jump ahead counts, and one back does not."""
+        """No later piece will come. Accept the held pieces from ahead, and drop those behind."""
         self._drop_run()
         self._release()
 

@@ -33,7 +33,7 @@ class State(msgspec.Struct, array_like=True):
     jumped_at: int = 0
     """The number of records at that jump."""
     strays: list[int] = []
-    """The times of an unbroken run of pieces from within that stretch."""
+    """The times of the latest pieces, if all lie in that stretch. They cast doubt on the jump."""
     senders: SenderState = msgspec.field(default_factory=SenderState)
     setback: Setback = msgspec.field(default_factory=Setback)
     turns: int = 0

@@ -108,7 +108,7 @@ class Decoder:
             if key:
                 try:
                     name = self._key(key) if len(key) <= _CACHED_KEY_BYTES else self._read_key(key)
-                except RejectedError:  # It has no schema, or none yet. So this is not remembered.
+                except RejectedError:  # Its schema may yet be registered, so cache nothing.
                     name, lasting = key.hex(), False
             origin = Origin(name, time, position)
             if settings.format in ("auto", "json") and value[:2] == b'{"':

@@ -18,7 +18,7 @@ _PROOF = 32  # Messages of one layout in a row, after which a decoder for it pay
 
 
 class FlatReader:
-    """A decoder cannot see the order of the keys. So it serves only those who have shown theirs."""
+    """It serves only senders whose order of keys is known, since a decoder cannot see that."""
 
     def __init__(self, maker: Maker) -> None:
         self._read_time = maker.read_time

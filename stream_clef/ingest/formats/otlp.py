@@ -23,7 +23,7 @@ _DELTA = (1, "AGGREGATION_TEMPORALITY_DELTA")
 _NO_RECORDED_VALUE = 1
 
 _Sample = tuple[str, object, tuple[str, str]]
-"""A name, a value, and a bucket's label or one of the following."""
+"""A name, a value, and a bucket's label, `_PLAIN` or `_LEVEL`."""
 _PLAIN, _LEVEL = ("", ""), ("", "level")
 
 

@@ -92,7 +92,7 @@ class QuickReader:
         return piece.names, piece.kind
 
     def _learn_time(self, text: str) -> int:
-        if not text.endswith("Z") or len(text) > 40:  # Only then is its meaning always the same.
+        if not text.endswith("Z") or len(text) > 40:  # Only a time in UTC can be cached.
             raise ValueError
         if len(self._times) >= 1024:
             self._times.clear()

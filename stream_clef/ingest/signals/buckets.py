@@ -12,7 +12,7 @@ from stream_clef.ingest.signals.sets import Sets, share
 from stream_clef.records import Floats
 
 QUANTILE = 0.99
-_OUTLIERS = 1.5  # At least so many values lie above it, so that one slow request is no tail.
+_OUTLIERS = 1.5  # So many values must lie above the quantile, so one slow request cannot set it.
 
 
 class Buckets:
@@ -36,7 +36,7 @@ class Buckets:
         self._tops = [columns[-1] for columns in histograms.values()]
 
     def separate(self, values: Floats) -> None:
-        """Some exports have done this already: then the top bucket is far from the fullest."""
+        """Skip histograms that are separated already. Their top bucket is not the fullest."""
         if len(self._above):
             apart = (values[:, self._tops] < self._all.max(values) / 2)[:, self._owners]
             own = values[:, self._above] - np.where(apart, 0, values[:, self._below])

@@ -27,9 +27,9 @@ IN_TIME = 30 * 86_400
 
 _WEEK = 7 * 86_400
 _MARK = 600  # Seconds between the values of a resource that are kept.
-_SPANS = np.array([[1], [6], [24]])  # In marks.
-_REACH = 6  # A pace that has held for two spans is trusted for so many more.
-_KEPT = 18  # After that, a slower one still counts, so that the signal does not flicker.
+_SPANS = np.array([[1], [6], [24]])  # The spans over which a pace is measured, in marks.
+_REACH = 6  # A resource is running out if its pace would fill it within so many spans.
+_KEPT = 18  # It stays so up to this many, so that the signal does not flicker.
 _FULL = 0.01
 _CYCLES = 16
 _GRACE = 1.25
@@ -90,7 +90,7 @@ def overdue_since(times: Integers, moments: Floats, memory: Memory) -> tuple[Flo
 def until_full(times: Integers, free: Floats, memory: Memory) -> tuple[Floats, Memory]:
     """Give the seconds in which the `free` share of a resource will be used up.
 
-    It is running out once the slower of the last two spans says so, and one large file is thus
+    The slower pace of the last two spans decides whether it is running out, so one large file is
     no trend. The memory is the last result, and then pairs of a mark and its value.
     """
     slots = times // (_MARK * SECOND)
@@ -115,7 +115,7 @@ def until_full(times: Integers, free: Floats, memory: Memory) -> tuple[Floats, M
 
 
 def _held(begins: Flags, ends: Flags, before: bool) -> Flags:
-    """Return whether the latest of these events at each place is a beginning."""
+    """Return, for each place, whether a state has begun and not yet ended."""
     latest = np.maximum.accumulate(np.where(begins | ends, np.arange(len(begins)), -1))
     return np.where(latest < 0, before, begins[latest])
 

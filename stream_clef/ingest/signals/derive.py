@@ -20,7 +20,7 @@ from stream_clef.records import JUST_BEFORE, SECOND, Batch, Floats
 from stream_clef.settings.features import matcher, stem
 from stream_clef.settings.input import InputSettings
 
-_PLANS = 4  # Records take turns with their series where two jobs scrape at different paces.
+_PLANS = 4  # Plans to keep. If two jobs scrape at different paces, records differ in series.
 
 
 class SignalState(msgspec.Struct, array_like=True):
@@ -125,7 +125,7 @@ class Signals:
         return self._labels[1]
 
     def _derive(self, run: list[Batch]) -> Iterator[Batch]:
-        """The batches have the same names. Each call costs as much as dozens of records."""
+        """Take batches with the same names at once, as a call costs as much as many records."""
         plan, state = self._plan(run[0].names), self._state
         if plan.idle:
             state.time = run[-1].times.item(-1)

@@ -17,7 +17,7 @@ from stream_clef.ingest.signals.sets import Sets, share
 from stream_clef.records import Floats, Integers
 from stream_clef.settings.features import stem
 
-_STAY = ("age", "used", "free")  # These say something of their own, beside their signal.
+_STAY = ("age", "used", "free")  # Such series are still watched beside their signal.
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,7 +97,7 @@ class Plan:
         plain = values[:, self._alone]
         if pods:
             settled = self._sets["settled"].mean(np.where(pods[1], np.nan, values))
-            # Of pods that are all young, one that answers is enough. If none does, that is news.
+            # While all pods are young, take the best for series such as `up`. One must answer.
             best = np.where(self._falls, self._sets["settled"].max(values), np.nan)
             settled = np.where(settled == settled, settled, best)
             total, mean = self._sets["sum"].sum(values), self._sets["mean"].mean(values)

@@ -33,9 +33,9 @@ class Scope:
 
 
 def unseen(elapsed: Floats) -> Floats:
-    """Return the requests a second that a gap assumes beyond those seen, for records this long.
+    """Return the requests a second to add before the gap between requests is worked out.
 
-    So a lull among few requests is no news, and nor is an idle service that missed some scrapes.
+    With them, a lull among few requests is no news. Nor is an idle service that missed scrapes.
     """
     return FEW / np.minimum(elapsed, 60)
 

@@ -67,7 +67,7 @@ def _read(known: Collectors, name: str, own: str | None) -> Series:
 
     statuses = {key: known.status(f"{key}={value}") for key, value in labels.items()}
     ranked = [(_GRAVITY.index(it), labels[key]) for key, it in statuses.items() if it]
-    # Of two labels that say the same, as `status=503` and `outcome=SERVER_ERROR`, digits lead.
+    # If both `status=503` and `outcome=SERVER_ERROR` are there, the number names the code.
     gravity, code = min(ranked, default=(-1, ""))
     plain = (key for key in labels if not (statuses[key] or key in edges))
     route = {key: labels[key] for key in plain if not known.has_role(key, "detail")}
@@ -76,7 +76,7 @@ def _read(known: Collectors, name: str, own: str | None) -> Series:
     status = _GRAVITY[gravity] if ranked else ""
     parts = family, part, histogram, bounds or (math.nan, math.nan)
     place = known.why_unwatched(stem(lasting)) or lasting
-    if edges:  # With its count, if the name of that is as usual.
+    if edges:  # A bucket shares the place of its histogram's count.
         place = metric.replace("bucket", "count") + label_suffix(_without(labels, edges))
     return Series(metric, lasting, place, pod, workload, target, *parts, status, code, scopes)
 

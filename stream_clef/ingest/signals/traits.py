@@ -12,7 +12,7 @@ from stream_clef.records import Traits
 from stream_clef.settings.features import signal_in, stem
 
 _PRIORS = {"mean": 10.0, "p99": 30.0, "slowest_pod": 30.0, "errors": 30.0, "refusals": 30.0}
-_FAILURES = 3.5  # Fewer in three records are chance, whatever their share.
+_FAILURES = 3.5  # Fewer failures in three records are chance, whatever their share.
 
 
 def traits_of(

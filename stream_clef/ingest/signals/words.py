@@ -16,8 +16,8 @@ from stream_clef.text import listed, spell_duration
 from stream_clef.units import Unit
 
 _LONGEST = 60  # Characters of a label's value.
-_UNLIKE = 3.0  # A pod is named if it is so many times the next one, or that one is of it,
-_FAILURES = 10  # and if a share rests on so many.
+_UNLIKE = 3.0  # A pod is named if it differs from the next one by this factor.
+_FAILURES = 10  # It is named for failing only if it has so many failures.
 _NEARLY_ALL = 0.9
 _TOPICS = {
     **dict.fromkeys(("mean", "p99", "slowest_pod"), "latency"),

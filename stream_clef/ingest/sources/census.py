@@ -8,7 +8,7 @@ import numpy as np
 from stream_clef.ingest.pieces import Piece, Table
 from stream_clef.records import SECOND
 
-_STEADY = 10  # Rows in a stretch, and usual steps in a jump, that mean something.
+_STEADY = 10  # A stretch is steady after so many rows. A jump spans so many of its usual steps.
 _MOST_SETBACKS = 8  # With more, the file is in some other order.
 _MOST_SERIES = 200_000
 

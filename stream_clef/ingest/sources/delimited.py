@@ -34,7 +34,7 @@ def read_delimited(blocks: Iterator[str], source: Source) -> Iterator[Piece | Ta
     sample = list(islice(split_rows(first, delimiter, source), _SAMPLE))
     if not sample:
         return
-    # Some columns are text, but not most. Looking at each of so many would take minutes.
+    # Refuse early, as judging so many columns takes minutes. The margin is for those of text.
     widest, limit = max(len(cells) for _, cells in sample), source.settings.max_features
     if widest > 4 * limit + 64 and not source.settings.ignore:
         raise InputError(

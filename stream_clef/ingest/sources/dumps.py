@@ -171,7 +171,7 @@ def read_messages(
                 source.format = decoder.format
                 source.timed = pieces[0].timed or message.timestamp_ms is not None
             position += 1
-            # Elsewhere, the message would not be read with these labels.
+            # The message is not passed on, since a service would read it without these labels.
             yield None if settings.label else message, pieces
 
 

@@ -31,7 +31,7 @@ def find_labels(
         if distinct(*chosen, best) <= distinct(*chosen) + rows // 50:
             break
         chosen.append(best)
-    # Series come at most times. The threads or request ids of a log of events do not.
+    # A series has a row at nearly every time. A log's thread or request id does not.
     entities = [entity for entity, _ in moments]
     series = Counter(it[0] for it in set(zip(entities, *(columns[k] for k in chosen), strict=True)))
     room = sum(series[entity] for entity, _ in set(moments))

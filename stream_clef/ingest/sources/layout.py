@@ -42,7 +42,7 @@ class Layout:
     features: tuple[int, ...]
     metric: int | None = None
     labels: Mapping[int, object] = field(default_factory=dict)
-    """For each label, the value that all metrics share and names can do without, if any."""
+    """For each label, any value that all metrics share. Names leave that value out."""
     in_days: bool = False
     """Whether times are a spreadsheet's serial numbers."""
     staggered: bool = False
@@ -329,7 +329,9 @@ def _holds_times(
     if column == 0 and (headless or names.is_about_time(title)):
         return min(values) >= 1e9 and (not headless or values == sorted(values))
     steps = Counter(round(b - a) for a, b in pairwise(values) if a != b).most_common(1)
-    regular = bool(steps) and steps[0][1] > max(0.9 * len(set(values)), 5)  # Unlike a counter.
+    regular = bool(steps) and steps[0][1] > max(
+        0.9 * len(set(values)), 5
+    )  # A counter's steps vary.
     sized = any(1e9 <= min(values) / it <= max(values) / it < 2.2e9 for it in (1, 1e3, 1e6, 1e9))
     return sized and (regular or names.is_about_time(title))
 

@@ -16,7 +16,7 @@ from stream_clef.ingest.sources.spool import write
 from stream_clef.records import Floats, Integers
 
 _BLOCK = 256  # Samples of one series that are stored together.
-_BLOCKS = 2048  # Read back at a time, or one for each series if that is more.
+_BLOCKS = 2048  # Blocks that are read back at a time, or one for each series if that is more.
 _CELLS = 2**21  # In one table.
 _SAMPLE = np.dtype([("time", np.int64), ("value", np.float64)])
 _NOWHERE = Origin(None, None, 0)

@@ -121,7 +121,7 @@ class Source:
             raise InputError(f"Cannot read {self.name}: {error.strerror or error}.") from None
 
     def taken_in(self, done: int, total: int | None) -> None:
-        """Report progress. A file is read whole before any of it is used, so that is one half."""
+        """Report progress. Reading the file counts as the first half of the work."""
         self._size = total or 0
         if self.progress:
             self.progress(done // 2 if total else done, total)

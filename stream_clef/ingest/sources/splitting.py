@@ -19,7 +19,7 @@ Numbered = tuple[int, list[str]]
 
 
 def find_delimiter(text: str) -> str:
-    """Choose the mark that splits most lines alike. A comma may be a decimal one, so is late."""
+    """Choose the mark that splits most lines alike. A comma loses ties: it may be decimal."""
     if hint := _EXCEL_HINT.match(text):
         return hint[1]
     lines = [line for line in text.split("\n", 200)[:200] if line.strip() and line[0] != "#"]

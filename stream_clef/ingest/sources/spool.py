@@ -28,7 +28,7 @@ Contents = tuple[DumpedMessage | None, Sequence[Piece | Table]]
 
 Entry = tuple[DumpedMessage | None, list[Piece]]
 _Row = tuple[int, DumpedMessage | None, list[Piece]]
-"""An entry, after the number of its only piece's names if they were taken out, or else -1."""
+"""A number and an entry. The number stands for the names of its only piece, or is -1."""
 _Table = tuple[str, tuple[str, ...], bytes, bytes, bytes, tuple[Kind, ...]]
 
 _encode = msgspec.msgpack.Encoder().encode
