@@ -77,11 +77,11 @@ class Engine:
         self._book = book or Book()
         self.aside, self._stored, self._detail = Aside(), stored, detail
         self._settings, self._tally, self._past = settings, tally, past
-        self._population = population or self.__len__
         self._finder = GroupFinder(settings.model)
         self._expire_after = settings.fleet.expire_after
         self._silence = Silence(self._expire_after)
         self._entities: dict[str, Entity] = {}
+        self._population = population or self._entities.__len__
         self._unscored: dict[str, Entity] = {}
         self._results, self._throttle = Results(), Throttle()
         self._lock = threading.Lock()  # Held while a detector changes, for `history`.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from math import inf
 from typing import TypeVar
@@ -29,7 +30,7 @@ class Entity:
         self._saved: ChangeTracker | None = None
         detector.incidents.rates = lambda: rates_of(assembler.counters)
         detector.incidents.wording = assembler.wording
-        detector.incidents.context = self._context
+        detector.incidents.context = partial(_context, assembler)
         # What others have been told is kept apart from the detector, which may fail at any point.
         self._announced: dict[str, Alert] = {}
         self.last_time = 0
@@ -91,11 +92,6 @@ class Entity:
         self._patience = self._patience[0], inf
         return Stop(self.name, (alert,), (self._counsel.annotated(bulletin),))
 
-    def _context(self, time: int) -> tuple[dict[str, str], int]:
-        signals = self.assembler.signals
-        released_at, _ = signals.release_before(time)
-        return dict(islice(signals.labels().items(), _MOST_LABELS)), released_at
-
     def abandon(self) -> tuple[Alert, ...]:
         """Close the incidents that were announced, without the help of the detector."""
         return tuple(
@@ -135,3 +131,9 @@ class Entity:
             status = self.detector.status()
             self._announced = {each.id: each for each in status.incidents}
             self.last_time = status.last_time or 0
+
+
+def _context(assembler: Assembler, time: int) -> tuple[dict[str, str], int]:
+    """As a method it would make a cycle, and keep a detector in memory after its entity."""
+    released_at, _ = assembler.signals.release_before(time)
+    return dict(islice(assembler.signals.labels().items(), _MOST_LABELS)), released_at

@@ -1,6 +1,5 @@
 """The process of `run` and of `watch`: its log, HTTP server, signals and exit status."""
 
-import gc
 import logging
 import signal
 import threading
@@ -17,6 +16,7 @@ from stream_clef.ingest.formats.decode import Decoder
 from stream_clef.service.background import in_background
 from stream_clef.service.feedback.desk import Desk, Keeper
 from stream_clef.service.feedback.routes import Actions
+from stream_clef.service.garbage import slow_down_collector
 from stream_clef.service.observe.health import Health
 from stream_clef.service.observe.http import Server
 from stream_clef.service.observe.logs import start_logging
@@ -76,9 +76,7 @@ def _serve(
     # A wrong rule or a missing extra should not wait for the first message.
     Engine(config.engine, Tally())
     Decoder(config.engine.input, Tally())
-    # Records make no cycles, and at Python's usual pace the collector takes a tenth of the time.
-    gc.freeze()
-    gc.set_threshold(50_000)
+    sweeper = slow_down_collector()
     context = make()
     server = make_server(context)
     in_background(server.serve_forever, "http")
@@ -88,6 +86,7 @@ def _serve(
     # The work has a thread of its own, so that a rule that hangs cannot keep the process alive.
     done = in_background(lambda: work(context, server.url), "worker")
     while not wait([done], timeout=0.2).done:
+        sweeper.sweep_if_due()
         if signals:
             context.stop.set()
             if len(signals) > 1 or time.monotonic() - signals[0] > _GRACE_SECONDS:

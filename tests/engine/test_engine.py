@@ -1,5 +1,8 @@
 """Many entities in one engine: one of them fails, or goes away."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -77,6 +80,20 @@ def test_an_entity_that_fails_starts_afresh_and_the_others_go_on(
     assert tally["detector_error"] == 1
     assert "The detector of 'a' failed" in caplog.text
     assert "ZeroDivisionError" in caplog.text
+
+
+def test_detectors_are_freed_without_the_garbage_collector():
+    engine = Engine(EngineSettings(), Tally())
+    list(replay([table("a", noise(600)), table("b", noise(600), lane=1)], engine, Tally()))
+    first, second = (weakref.ref(each.detector) for each in engine._entities.values())
+    gc.disable()
+    try:
+        engine.release("a")
+        assert (first(), bool(second())) == (None, True)
+        del engine
+        assert second() is None
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("in_pieces", [False, True])

@@ -1,5 +1,6 @@
 """Keeps the tasks in memory in step with what the group assigns."""
 
+import gc
 import logging
 import time
 from collections.abc import Callable
@@ -90,6 +91,7 @@ class TaskManager:
             self._publisher.close()
         elif self._publisher.claimed not in assignment.partitions:
             self._publisher.claim(min(assignment.partitions))
+        gc.collect()  # Dropped tasks are cycles, and must make room for those that are loaded next.
         self.waiting = sorted(assignment.partitions - self._tasks.keys())
         numbers = ", ".join(map(str, sorted(assignment.partitions))) or "none"
         log.info("Partitions of %s for this worker: %s.", self._config.topics.source, numbers)
