@@ -17,7 +17,7 @@ import msgspec
 
 from benchmarks.fleets import PARTITIONS, fresh_broker, megabytes
 from stream_clef.service.kafka.clients import make_producer
-from tests.support.hosts import START, host_values, replayed
+from tests.support.hosts import START, host_messages, host_values, replayed
 from tests.support.service import Deployment
 
 _HOSTS, _LIFE, _FEATURES, _STEPS = 40, 10_000, 8, 20
@@ -42,6 +42,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, default=5_000_000)
     records, memory = parser.parse_args().records, []
+    replayed(host_messages())  # Compile now: in the worker, that takes memory and hides growth.
     print("| Records | Entities | Expired | MB |\n" + "| --- " * 4 + "|")
     with (
         fresh_broker() as (broker, folder),
