@@ -20,9 +20,8 @@ class Sweeper:
         if time.monotonic() >= self._due:
             started = time.thread_time()
             gc.collect()
-            self._due = time.monotonic() + max(
-                (time.thread_time() - started) / _SHARE, _LEAST_PAUSE
-            )
+            took = time.thread_time() - started
+            self._due = time.monotonic() + max(took / _SHARE, _LEAST_PAUSE)
 
 
 def slow_down_collector() -> Sweeper:

@@ -329,9 +329,8 @@ def _holds_times(
     if column == 0 and (headless or names.is_about_time(title)):
         return min(values) >= 1e9 and (not headless or values == sorted(values))
     steps = Counter(round(b - a) for a, b in pairwise(values) if a != b).most_common(1)
-    regular = bool(steps) and steps[0][1] > max(
-        0.9 * len(set(values)), 5
-    )  # A counter's steps vary.
+    # A clock's steps are alike, and a counter's vary.
+    regular = bool(steps) and steps[0][1] > max(0.9 * len(set(values)), 5)
     sized = any(1e9 <= min(values) / it <= max(values) / it < 2.2e9 for it in (1, 1e3, 1e6, 1e9))
     return sized and (regular or names.is_about_time(title))
 
