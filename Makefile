@@ -15,8 +15,9 @@ install: .venv/.installed
 quick: .venv/.installed-dev
 	TEST_QUICK=1 $(BIN)/pytest --numprocesses auto --dist loadfile -r fE -m "not slow" $(ARGS)
 
+# Each process starts servers of its own, so more than two would need much memory.
 test: .venv/.installed-dev kafka
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
